@@ -1,0 +1,140 @@
+//! Isolation between threads, and slow motion.
+
+use crate::harness::{briefly, emulate};
+use crate::rtm::*;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::thread;
+use std::time::{Duration, Instant};
+
+/// Runs `main` while another thread keeps calling `background`.
+pub fn beside(background: impl Fn() + Sync, main: impl FnOnce()) {
+    struct Stop<'a>(&'a AtomicBool);
+    impl Drop for Stop<'_> {
+        fn drop(&mut self) {
+            self.0.store(true, Relaxed);
+        }
+    }
+    let (started, stop) = (AtomicBool::new(false), AtomicBool::new(false));
+    thread::scope(|scope| {
+        let _stop = Stop(&stop);
+        scope.spawn(|| {
+            while !stop.load(Relaxed) {
+                background();
+                started.store(true, Relaxed);
+            }
+        });
+        while !started.load(Relaxed) {
+            thread::yield_now();
+        }
+        main();
+    });
+}
+
+/// Not atomic, so it loses updates unless something else keeps threads apart.
+fn increment(counter: &AtomicU64) {
+    counter.store(counter.load(Relaxed) + 1, Relaxed);
+}
+
+#[test]
+fn a_thread_outside_never_sees_a_region_in_progress() {
+    emulate("", || {
+        let (word, glimpses) = (AtomicU64::new(0), AtomicU64::new(0));
+        let watch = || _ = glimpses.fetch_add(word.load(Relaxed), Relaxed);
+        beside(watch, || {
+            briefly(|| {
+                region(|| [1, 1, 1, 0].map(|value| word.store(value, Relaxed))).unwrap();
+                undone(|| word.store(1, Relaxed));
+            });
+        });
+        assert_eq!(glimpses.into_inner(), 0);
+    });
+}
+
+#[test]
+fn commits_aborts_and_atomic_instructions_lose_no_update() {
+    emulate("CONFLICT=0.2", || {
+        let (counter, expected) = (AtomicU64::new(0), AtomicU64::new(0));
+        let atomically = || _ = [&counter, &expected].map(|word| word.fetch_add(1, Relaxed));
+        let in_regions = || {
+            briefly(|| {
+                let committed = region(|| increment(&counter)).is_ok();
+                expected.fetch_add(committed.into(), Relaxed);
+                _ = region(|| (increment(&counter), xabort::<0>()));
+            });
+        };
+        beside(atomically, || {
+            thread::scope(|scope| (0..3).for_each(|_| _ = scope.spawn(in_regions)))
+        });
+        assert_eq!(counter.into_inner(), expected.into_inner());
+    });
+}
+
+/// Increments a counter on two threads under an elided lock, until an update is lost or `go_on`
+/// says to stop. Returns whether one was lost.
+fn elision_loses_an_update(check_lock: bool, go_on: impl Fn(Duration) -> bool) -> bool {
+    let (locked, counter, calls) = (AtomicBool::new(false), AtomicU64::new(0), AtomicU64::new(0));
+    let elide = || {
+        let elided = region(|| {
+            if check_lock && locked.load(Relaxed) {
+                xabort::<0xff>();
+            }
+            increment(&counter);
+        });
+        if elided.is_err() {
+            while locked.swap(true, Acquire) {
+                thread::yield_now();
+            }
+            increment(&counter);
+            locked.store(false, Release);
+        }
+        calls.fetch_add(1, Relaxed);
+    };
+    let start = Instant::now();
+    loop {
+        beside(elide, || (0..200).for_each(|_| elide()));
+        let lost = counter.load(Relaxed) != calls.load(Relaxed);
+        if lost || !go_on(start.elapsed()) {
+            return lost;
+        }
+    }
+}
+
+#[test]
+fn slow_motion_exposes_a_missing_lock_check() {
+    emulate(
+        "CONFLICT=0.5 SLOW=1",
+        || assert!(elision_loses_an_update(false, |t| t.as_secs() < 20)),
+    );
+}
+
+#[test]
+fn slow_motion_finds_no_fault_with_correct_lock_elision() {
+    let outcome = emulate("CONFLICT=0.5 SLOW=1", || {
+        assert!(!elision_loses_an_update(true, |elapsed| elapsed.as_millis() < 500));
+    });
+    assert!(outcome.count("committed") > 0 && outcome.count("inj_conflict") > 0);
+}
+
+/// Nearly nothing but slow motion can put a region between two adjacent stores, and the test above
+/// alone would also pass by luck.
+#[test]
+fn slow_motion_lands_regions_between_adjacent_instructions() {
+    emulate("SLOW=1", || {
+        let (word, landings) = (AtomicU64::new(0), AtomicU64::new(0));
+        let look = || _ = landings.fetch_add(region(|| word.swap(0, Relaxed)).unwrap(), Relaxed);
+        let mut rounds = 0;
+        beside(look, || {
+            while landings.load(Relaxed) < 100 {
+                // SAFETY: the stores are aligned and to an atomic word.
+                unsafe {
+                    std::arch::asm!("xbegin 2f", "xend", "2:",
+                        "mov qword ptr [{0}], 1", "mov qword ptr [{0}], 0",
+                        in(reg) word.as_ptr(), out("eax") _);
+                }
+                rounds += 1;
+                assert!(rounds < 5000, "only {landings:?} landings");
+            }
+        });
+    });
+}
