@@ -1,0 +1,16 @@
+//! Why an attempt failed.
+
+/// Why an attempt can no longer commit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Conflict {
+    /// A stripe stayed locked for longer than the spin bound.
+    Locked,
+    /// A read needed a newer snapshot, but an earlier read had changed.
+    Read,
+    /// At commit, a read had changed.
+    Validation,
+    /// An attempt that keeps no read log needed one.
+    Unlogged,
+    /// The thread itself changed something that the attempt had read, with `write_atomic`.
+    OwnWrite,
+}

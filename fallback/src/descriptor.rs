@@ -1,0 +1,240 @@
+//! The state of one attempt, and the reads and writes that build it up.
+//!
+//! A thread reuses one descriptor, so a steady stream of transactions allocates nothing.
+
+use crate::backoff::Spin;
+use crate::clock;
+use crate::conflict::Conflict;
+use crate::direct::{self, DirectLog, Obstacle};
+use crate::garbage::Garbage;
+use crate::reclaim;
+use crate::roster::Lease;
+use crate::snapshot::Snapshot;
+use crate::stripe::{Stripe, Tag, Time, Version};
+use crate::sync::Bits;
+use crate::value::{Image, Shape, Slot};
+use crate::write_log::WriteLog;
+
+/// Overwritten values are dropped after the attempt, unless more than this many pile up.
+const MAX_UNWANTED: usize = 16;
+
+pub(crate) struct Descriptor {
+    pub(crate) snapshot: Snapshot,
+    /// A read of a version below this bound, or equal to `unlogged_own`, needs no log. These two
+    /// words select among logged, unlogged and direct reads without a test for the mode.
+    pub(crate) unlogged_below: Version,
+    pub(crate) unlogged_own: Version,
+    pub(crate) is_pin_confirmed: bool,
+    /// Ending this attempt takes more than clearing the logs. Set along with any field below that
+    /// says so; it lets the common commit test one flag.
+    pub(crate) is_unusual: bool,
+    pub(crate) lease: Lease,
+    /// The tag on this attempt's stamps.
+    pub(crate) stamp_tag: Tag,
+    pub(crate) writes: WriteLog,
+    /// Unusual when set.
+    pub(crate) conflict: Option<Conflict>,
+    /// Check the reads at commit even if nothing was written. Unusual when set.
+    pub(crate) must_validate: bool,
+    /// Unusual when active.
+    pub(crate) direct: DirectLog,
+    /// Boxes that the commit unlinked. Unusual when not empty.
+    pub(crate) replaced: Vec<Garbage>,
+    /// Written stripes that had a waiter. Unusual when not empty.
+    pub(crate) to_wake: Vec<Stripe>,
+    /// The thread is exiting, so the descriptor is not kept. Unusual when set.
+    pub(crate) is_disposable: bool,
+    /// How many attempts in a row have left large logs mostly unused.
+    pub(crate) underused_streak: u8,
+}
+
+impl Descriptor {
+    pub(crate) fn new(lease: Lease) -> Box<Self> {
+        let own_tag = lease.tag.to_recognise();
+        Box::new(Self {
+            snapshot: Snapshot { time: Time::ZERO, own_tag, reads: Vec::new() },
+            unlogged_below: Version::LOWEST,
+            unlogged_own: Version::NEVER,
+            is_pin_confirmed: false,
+            is_unusual: false,
+            stamp_tag: lease.tag,
+            lease,
+            writes: WriteLog::new(),
+            conflict: None,
+            must_validate: false,
+            direct: DirectLog::default(),
+            replaced: Vec::new(),
+            to_wake: Vec::new(),
+            is_disposable: false,
+            underused_streak: 0,
+        })
+    }
+
+    /// Takes the snapshot. The logs are empty and the thread is pinned.
+    #[inline(always)]
+    pub(crate) fn start(&mut self, logs_reads: bool) {
+        let time = clock::read();
+        self.snapshot.time = time;
+        self.is_pin_confirmed = false;
+        (self.unlogged_below, self.unlogged_own) = if logs_reads {
+            (Version::LOWEST, Version::NEVER)
+        } else {
+            let next = time.next();
+            (Version::stamp(next, Tag::NONE), Version::stamp(next, self.snapshot.own_tag))
+        };
+    }
+
+    pub(crate) fn logs_reads(&self) -> bool {
+        self.unlogged_below == Version::LOWEST
+    }
+
+    /// Dooms the attempt. The first cause is the one that is remembered.
+    #[cold]
+    pub(crate) fn fail(&mut self, conflict: Conflict) -> Conflict {
+        self.is_unusual = true;
+        *self.conflict.get_or_insert(conflict)
+    }
+
+    /// The value of `slot` as this attempt sees it: never torn, and with its box, if any, alive
+    /// until the descriptor is next used.
+    #[inline(always)]
+    pub(crate) fn read(&mut self, slot: Slot<'_>, shape: &Shape) -> Result<Image, Conflict> {
+        if shape.is_boxed() && !self.is_pin_confirmed {
+            reclaim::confirm_pin();
+            self.is_pin_confirmed = true;
+        }
+        let stripe = slot.stripe();
+        let version = stripe.load();
+        let image = slot.load();
+        // Stamps repeat, but not the ones accepted here: the next is later or has another tag.
+        if stripe.load() == version {
+            if version.is_below(self.unlogged_below) || version == self.unlogged_own {
+                return Ok(image);
+            }
+            if self.snapshot.accepts(version)
+                && !self.writes.may_hold(stripe)
+                && self.snapshot.has_room()
+            {
+                self.snapshot.reads.push(slot.key());
+                return Ok(image);
+            }
+        }
+        // A buffer of its own, so that `image` can stay in registers.
+        let mut buffer = Image::BLANK;
+        let words = &mut buffer.0[..shape.words()];
+        self.read_slow(slot, words)?;
+        Ok(Image::from_words(words))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn read_slow(&mut self, slot: Slot<'_>, words: &mut [Bits]) -> Result<(), Conflict> {
+        match self.writes.get(slot.key()) {
+            Some([word]) => words[0] = *word,
+            Some(written) => words.copy_from_slice(written),
+            None => return self.read_shared(slot, words).map_err(|conflict| self.fail(conflict)),
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn read_shared(&mut self, slot: Slot<'_>, words: &mut [Bits]) -> Result<(), Conflict> {
+        direct::escape(Obstacle::Locked);
+        self.conflict.map_or(Ok(()), Err)?;
+        let (stripe, mut spin) = (slot.stripe(), self.spin());
+        loop {
+            let version = stripe.load_unlocked(&mut spin).ok_or(Conflict::Locked)?;
+            if self.snapshot.accepts(version) {
+                slot.load_into(words);
+                if stripe.load() == version {
+                    break;
+                }
+            } else if self.logs_reads() {
+                self.snapshot.extend(version.time(), &mut spin)?;
+            } else {
+                clock::advance_to(version.time());
+                return Err(Conflict::Unlogged);
+            }
+        }
+        if !self.snapshot.has_room() {
+            self.snapshot.make_room();
+            self.is_unusual = true;
+        }
+        self.snapshot.reads.push(slot.key());
+        Ok(())
+    }
+
+    /// How long this attempt waits for locked stripes.
+    pub(crate) fn spin(&self) -> Spin {
+        Spin::bounded()
+    }
+
+    /// # Safety
+    ///
+    /// `image` must be an encoded value of the slot's type, whose shape is `shape`; its box passes
+    /// to the descriptor. The slot must be freed only through `reclaim`.
+    #[inline(always)]
+    pub(crate) unsafe fn write(&mut self, slot: Slot<'_>, shape: &'static Shape, image: Image) {
+        // SAFETY: the caller vouches for the value, and the attempt's pin keeps the slot allocated.
+        unsafe {
+            if self.writes.try_insert(slot, shape, &image) {
+                return;
+            }
+            std::hint::cold_path();
+            if self.direct.is_active() {
+                return self.write_direct(slot, shape, &image.0[..shape.words()]);
+            }
+            // A copy, so that `image` can stay in registers.
+            let copy = Image::from_words(&image.0[..shape.words()]);
+            self.write_slow(slot, shape, &copy.0[..shape.words()]);
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for `write`.
+    #[inline(never)]
+    unsafe fn write_slow(&mut self, slot: Slot<'_>, shape: &'static Shape, words: &[Bits]) {
+        // SAFETY: as in `write`.
+        unsafe { self.writes.insert(slot, shape, words) };
+        if self.writes.is_elaborate() {
+            self.is_unusual = true;
+            self.limit_unwanted();
+        }
+    }
+
+    pub(crate) fn limit_unwanted(&mut self) {
+        if self.writes.unwanted.len() > MAX_UNWANTED {
+            self.writes.unwanted.clear();
+        }
+    }
+
+    /// Stores in place, which the region hides from other threads until it commits.
+    ///
+    /// # Safety
+    ///
+    /// As for `write`, and the attempt must be direct.
+    #[inline(always)]
+    unsafe fn write_direct(&mut self, slot: Slot<'_>, shape: &Shape, words: &[Bits]) {
+        let stripe = slot.stripe();
+        let version = stripe.load();
+        if version.is_locked_or_has_waiter() {
+            self.meet_lock_or_waiter(stripe, version);
+        }
+        if shape.is_boxed() {
+            // SAFETY: the slot owned the box. It is retired only once the region has committed.
+            self.replaced.extend(unsafe { shape.take_box(slot.load().0[0]) });
+        }
+        slot.store(words);
+        self.direct.written.push(stripe);
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn meet_lock_or_waiter(&mut self, stripe: Stripe, version: Version) {
+        if version.is_locked() {
+            direct::escape(Obstacle::Locked);
+        }
+        self.to_wake.push(stripe);
+    }
+}

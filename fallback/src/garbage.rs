@@ -1,0 +1,41 @@
+//! Something that is waiting to be dropped, with its type erased.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::NonNull;
+
+/// Frees the allocation that it is given.
+pub(crate) type Destructor = unsafe fn(NonNull<u8>);
+
+/// Owns an allocation. Dropping it never unwinds: the thread that drops it is seldom the one that
+/// made it, and the panic hook has already reported the panic.
+pub(crate) struct Garbage {
+    pointer: NonNull<u8>,
+    destructor: Destructor,
+}
+
+// SAFETY: `new` requires that the destructor may run on any thread.
+unsafe impl Send for Garbage {}
+
+impl Garbage {
+    /// # Safety
+    ///
+    /// It must be sound to call `destructor(pointer)` once, on any thread, when this is dropped.
+    pub(crate) unsafe fn new(pointer: NonNull<u8>, destructor: Destructor) -> Self {
+        Self { pointer, destructor }
+    }
+}
+
+impl Drop for Garbage {
+    fn drop(&mut self) {
+        // SAFETY: this is the one call that `new` was promised.
+        contain_panic(|| unsafe { (self.destructor)(self.pointer) });
+    }
+}
+
+/// Runs user code whose panic must not unwind through the engine.
+pub(crate) fn contain_panic(code: impl FnOnce()) {
+    if let Err(payload) = catch_unwind(AssertUnwindSafe(code)) {
+        // A payload's own `Drop` can panic too, and so could the next one's: stop at the second.
+        std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+    }
+}

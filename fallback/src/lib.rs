@@ -1,0 +1,34 @@
+//! The software path of [hytm](../hytm/index.html): TL2 on versioned stripe locks.
+//!
+//! This crate is an implementation detail of `hytm` and changes with it. It runs single
+//! [`Attempt`]s over [`Var`]s; when to run another is the caller's decision.
+//! `docs/architecture.md` in the repository explains the protocol.
+
+mod atomic;
+mod attempt;
+mod backoff;
+mod clock;
+mod commit;
+mod conflict;
+mod descriptor;
+mod direct;
+mod garbage;
+mod reclaim;
+mod roster;
+mod side;
+mod snapshot;
+mod stripe;
+mod sync;
+pub mod tally;
+mod value;
+mod var;
+mod wait;
+mod write_log;
+
+pub use attempt::Attempt;
+pub use backoff::back_off;
+pub use conflict::Conflict;
+pub use direct::{Obstacle, Region, in_region};
+pub use reclaim::collect;
+pub use var::Var;
+pub use wait::{Wait, Waiter};

@@ -1,0 +1,241 @@
+//! Drops replaced values and dead variables once no thread can see them.
+//!
+//! A thread *pins* the current epoch while it may hold pointers. Garbage is *retired* to the
+//! thread's record, later *sealed* into a bag that ends an epoch, and dropped once every pin is
+//! newer than its bag. Drops wait until the thread is outside its transaction, and never recurse.
+//!
+//! A pin is a plain store. That is enough for a variable in a write log: the writer borrowed a
+//! handle after pinning, so the pin happens before the last handle's drop. Following a pointer to
+//! a box needs [`confirm_pin`] too, which transactions on `Copy` values therefore never pay for.
+
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use crossbeam_utils::CachePadded;
+
+use crate::garbage::Garbage;
+use crate::roster::{self, Lease, Record, UNPINNED};
+use crate::sync::{AtomicU64, Mutex, Ordering, at_exit, fence, global, local, lock, yield_now};
+
+/// Batches are sized to fill in about this long. Big values are slow to make, so this bounds the
+/// bytes held without knowing their sizes, and a quiet program sees its values dropped at once.
+const BATCH_TIME: Duration = Duration::from_micros(100);
+const MAX_BATCH: usize = 128;
+/// With this many bags waiting, a pinned thread has probably lost its core: offer it ours.
+const BACKLOG_BEFORE_YIELD: usize = 32;
+/// How long `collect` waits for the transactions that were running when it was called.
+const COLLECT_PATIENCE: Duration = Duration::from_millis(10);
+
+struct Bag {
+    epoch: u64,
+    garbage: Vec<Garbage>,
+}
+
+global! {
+    /// Written only under `BAGS`.
+    static EPOCH: CachePadded<AtomicU64> = CachePadded::new(AtomicU64::new(0));
+}
+
+global! {
+    /// Oldest first. Shared, so that an idle thread's garbage is anyone's to drop.
+    static BAGS: Mutex<VecDeque<Bag>> = Mutex::new(VecDeque::new());
+}
+
+struct Janitor {
+    /// Garbage that nobody can see.
+    trash: RefCell<Vec<Garbage>>,
+    is_working: Cell<bool>,
+    /// For `collect`, which clears it to learn whether its drops made more garbage.
+    has_retired: Cell<bool>,
+    unsealed: Cell<usize>,
+    batch: Cell<usize>,
+    last_sweep: Cell<Option<Instant>>,
+}
+
+local! {
+    static JANITOR: Janitor = Janitor {
+        trash: RefCell::new(Vec::new()),
+        is_working: Cell::new(false),
+        has_retired: Cell::new(false),
+        unsealed: Cell::new(0),
+        batch: Cell::new(1),
+        last_sweep: Cell::new(None),
+    };
+}
+
+/// `Acquire`, paired with the store in `sweep`: a thread that pins an epoch sees every unlink that
+/// was sealed before it. `Release` is as in `unpin`, for a sweep that sees only the newer pin.
+#[inline]
+pub(crate) fn pin(pin: &AtomicU64) {
+    pin.store(EPOCH.load(Ordering::Acquire), Ordering::Release);
+}
+
+/// Paired with the fence in `sweep`: either the sweep sees this thread's pin and keeps the box, or
+/// this thread's later loads see the box's replacement.
+#[inline]
+pub(crate) fn confirm_pin() {
+    fence(Ordering::SeqCst);
+}
+
+/// `Release`, paired with the load in `sweep`: this thread's uses come before the drop.
+#[inline]
+pub(crate) fn unpin(pin: &AtomicU64) {
+    pin.store(UNPINNED, Ordering::Release);
+}
+
+/// Keeps every box that `look` loads alive until it returns.
+pub(crate) fn while_pinned<T>(look: impl FnOnce() -> T) -> T {
+    struct Glance(Lease);
+
+    impl Drop for Glance {
+        fn drop(&mut self) {
+            unpin(&self.0.glance_pin);
+        }
+    }
+
+    let lease = Lease::take();
+    let is_outermost = lease.glance_pin.load(Ordering::Relaxed) == UNPINNED;
+    let _glance = is_outermost.then(|| {
+        pin(&lease.glance_pin);
+        confirm_pin();
+        Glance(lease)
+    });
+    look()
+}
+
+/// Takes garbage that is unlinked, but that pinned threads may still see. [`settle`] must follow.
+pub(crate) fn retire(record: &Record, garbage: impl IntoIterator<Item = Garbage>) {
+    let mut retired = lock(&record.retired);
+    retired.extend(garbage);
+    JANITOR.with(|janitor| {
+        janitor.unsealed.set(retired.len());
+        janitor.has_retired.set(true);
+    });
+}
+
+/// Takes garbage that nobody can see. [`settle`] must follow.
+pub(crate) fn discard(garbage: impl IntoIterator<Item = Garbage>) {
+    JANITOR.with(|janitor| janitor.trash.borrow_mut().extend(garbage));
+}
+
+/// Drops what is due: now, or when this thread's attempt ends.
+pub(crate) fn settle(record: &Record) {
+    if record.in_attempt() {
+        return record.has_chores.store(true, Ordering::Relaxed);
+    }
+    let is_exiting = !at_exit!(|| settle(&Lease::take()));
+    JANITOR.with(|janitor| {
+        janitor.work(record, is_exiting);
+        if is_exiting && !janitor.is_working.get() {
+            janitor.trash.take();
+        }
+    });
+}
+
+/// Passes on this thread's garbage, however little, because it is about to sleep.
+pub(crate) fn flush() {
+    JANITOR.with(|janitor| janitor.batch.set(1));
+    settle(&Lease::take());
+}
+
+/// Drops all garbage, of every thread, that no running transaction can see.
+///
+/// # Panics
+///
+/// Inside an attempt.
+pub fn collect() {
+    let lease = Lease::take();
+    assert!(
+        !lease.in_attempt(),
+        "hytm: `collect` was called inside a transaction, where nothing can be dropped. \
+         Call it after the transaction has returned."
+    );
+    let deadline = Instant::now() + COLLECT_PATIENCE;
+    let mut garbage = Vec::new();
+    roster::with_records(|records| {
+        records.iter().for_each(|record| garbage.append(&mut lock(&record.retired)));
+    });
+    // Each round's drops can retire more, so go on until one leaves nothing behind.
+    loop {
+        let epoch = sweep(garbage).epoch;
+        while lock(&BAGS).front().is_some_and(|bag| bag.epoch <= epoch) && Instant::now() < deadline
+        {
+            yield_now();
+            sweep(Vec::new());
+        }
+        JANITOR.with(|janitor| janitor.has_retired.set(false));
+        settle(&lease);
+        if !JANITOR.with(|janitor| janitor.has_retired.get()) {
+            return;
+        }
+        garbage = std::mem::take(&mut *lock(&lease.retired));
+    }
+}
+
+impl Janitor {
+    /// A `Drop` that makes more garbage finds the janitor at work and leaves it to this loop, so a
+    /// chain of any length drops in constant stack.
+    fn work(&self, record: &Record, is_exiting: bool) {
+        if self.is_working.replace(true) {
+            return;
+        }
+        loop {
+            if self.unsealed.get() >= if is_exiting { 1 } else { self.batch.get() } {
+                self.seal_batch(record);
+            }
+            let Some(garbage) = self.trash.borrow_mut().pop() else {
+                break;
+            };
+            drop(garbage);
+        }
+        self.trash.borrow_mut().shrink_to(4 * MAX_BATCH);
+        self.is_working.set(false);
+    }
+
+    fn seal_batch(&self, record: &Record) {
+        let batch = self.batch.get();
+        let garbage = std::mem::replace(&mut *lock(&record.retired), Vec::with_capacity(batch));
+        self.unsealed.set(0);
+        let swept = sweep(garbage);
+        if swept.backlog >= BACKLOG_BEFORE_YIELD {
+            yield_now();
+        }
+        let now = Instant::now();
+        let took = self.last_sweep.replace(Some(now)).map_or(Duration::MAX, |last| now - last);
+        let in_time = batch as u128 * BATCH_TIME.as_nanos() / took.as_nanos().max(1);
+        // A sweep visits every thread, so with many threads it must be rarer.
+        let fewest = 1 + swept.threads / 16;
+        self.batch.set((in_time.min(2 * batch as u128) as usize).min(MAX_BATCH).max(fewest));
+    }
+}
+
+struct Swept {
+    /// The epoch that the sweep ended.
+    epoch: u64,
+    backlog: usize,
+    threads: usize,
+}
+
+/// Seals `garbage`, and moves every bag that no thread can see to this thread's trash.
+fn sweep(garbage: Vec<Garbage>) -> Swept {
+    let mut bags = lock(&BAGS);
+    let epoch = EPOCH.load(Ordering::Relaxed);
+    // `Release`, paired with `pin`.
+    EPOCH.store(epoch + 1, Ordering::Release);
+    if !garbage.is_empty() {
+        bags.push_back(Bag { epoch, garbage });
+    }
+    // Paired with `confirm_pin`.
+    fence(Ordering::SeqCst);
+    let (oldest_pin, threads) = roster::with_records(|records| {
+        let pins = records.iter().flat_map(|record| [&record.attempt_pin, &record.glance_pin]);
+        // `Acquire`, paired with `unpin`.
+        (pins.map(|pin| pin.load(Ordering::Acquire)).fold(UNPINNED, u64::min), records.len())
+    });
+    let expired = bags.partition_point(|bag| bag.epoch < oldest_pin);
+    bags.drain(..expired).for_each(|bag| discard(bag.garbage));
+    let backlog = bags.len();
+    bags.shrink_to(2 * backlog + BACKLOG_BEFORE_YIELD);
+    Swept { epoch, backlog, threads }
+}

@@ -1,0 +1,95 @@
+//! What an attempt has read, and whether all of it still belongs to one moment.
+
+use crate::backoff::Spin;
+use crate::clock;
+use crate::conflict::Conflict;
+use crate::side;
+use crate::stripe::{Key, Stripe, Tag, Time, Version};
+
+/// A log this long is checked for repeats before it grows, so rereading takes bounded memory.
+const READS_BEFORE_DEDUP: usize = 1 << 18;
+
+/// No versions are logged. A commit that changes a stripe after it was read stamps a time past the
+/// snapshot's and a tag other than ours, so a read is valid exactly while its stripe is accepted.
+pub(crate) struct Snapshot {
+    pub(crate) time: Time,
+    pub(crate) own_tag: Tag,
+    pub(crate) reads: Vec<Key>,
+}
+
+impl Snapshot {
+    /// Whether the values under `version` were there at the snapshot. Our own tag is on commits
+    /// that ended before this attempt began, and on locks that we took over an accepted version.
+    #[inline(always)]
+    pub(crate) fn accepts(&self, version: Version) -> bool {
+        version.is_at_or_before(self.time) || version.tag() == self.own_tag
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_room(&self) -> bool {
+        self.reads.len() != self.reads.capacity()
+    }
+
+    pub(crate) fn make_room(&mut self) {
+        if self.reads.len() >= READS_BEFORE_DEDUP {
+            self.reads.sort_unstable();
+            self.reads.dedup();
+        }
+        self.reads.reserve(self.reads.len() + 1);
+    }
+
+    /// Whether every read is plainly valid. If not, `validate` has the last word.
+    #[inline(always)]
+    pub(crate) fn is_untouched(&self) -> bool {
+        self.reads.iter().all(|key| self.accepts(Stripe::of(*key).load()))
+    }
+
+    /// Checks every read, and fails with `cause` if another thread has changed one.
+    /// `behind_lock` says what a locked stripe really holds, if that can be known.
+    pub(crate) fn validate(
+        &self,
+        cause: Conflict,
+        mut behind_lock: impl FnMut(Stripe, Version) -> Option<Version>,
+    ) -> Result<(), Conflict> {
+        for &key in &self.reads {
+            let stripe = Stripe::of(key);
+            let mut version = stripe.load();
+            if self.accepts(version) {
+                continue;
+            }
+            if version.is_locked() {
+                version = behind_lock(stripe, version).ok_or(cause)?;
+            }
+            self.check(key, version, cause)?;
+        }
+        Ok(())
+    }
+
+    /// Checks one read against the unlocked `version` of its stripe.
+    pub(crate) fn check(
+        &self,
+        key: Key,
+        version: Version,
+        cause: Conflict,
+    ) -> Result<(), Conflict> {
+        if self.accepts(version) {
+            return Ok(());
+        }
+        if side::wrote_since(key, self.time) {
+            return Err(Conflict::OwnWrite);
+        }
+        match side::version_before(Stripe::of(key), version) {
+            Some(before) if self.accepts(before) => Ok(()),
+            _ => Err(cause),
+        }
+    }
+
+    /// Moves the snapshot up to `time` or later. The clock goes first, so that whatever commits
+    /// after the reads are checked is newer than the new snapshot.
+    pub(crate) fn extend(&mut self, time: Time, spin: &mut Spin) -> Result<(), Conflict> {
+        let now = clock::advance_to(time);
+        self.validate(Conflict::Read, |stripe, _| stripe.load_unlocked(spin))?;
+        self.time = now;
+        Ok(())
+    }
+}

@@ -1,0 +1,226 @@
+//! How a value of any type becomes words that can be copied while another thread writes them.
+
+use std::cell::Cell;
+use std::iter::FusedIterator;
+use std::marker::PhantomData;
+use std::mem::{MaybeUninit, needs_drop};
+use std::ptr::NonNull;
+
+use crate::garbage::{Destructor, Garbage};
+use crate::stripe::{Key, Stripe};
+use crate::sync::{Bits, Ordering, Word};
+
+const MAX_INLINE_BYTES: usize = 64;
+const MAX_WORDS: usize = MAX_INLINE_BYTES / size_of::<Bits>();
+
+/// How the values of one type are stored.
+pub(crate) enum Shape {
+    /// A `Copy` value of at most one word, in place.
+    Word,
+    /// A `Copy` value of this many words, in place.
+    Words(usize),
+    /// A pointer to a box, which is replaced whole and never changed.
+    Boxed(Destructor),
+}
+
+impl Shape {
+    /// Folds to a constant in optimised builds.
+    #[inline(always)]
+    pub(crate) fn of<T>() -> &'static Self {
+        // Lacking drop glue is not enough to be copied: a type with interior mutability would
+        // become two values.
+        if needs_drop::<T>() || size_of::<T>() > MAX_INLINE_BYTES || !is_copy::<T>() {
+            &const { Self::Boxed(drop_box::<T>) }
+        } else if size_of::<T>() <= size_of::<Bits>() {
+            &Self::Word
+        } else {
+            &const { Self::Words(size_of::<T>().div_ceil(size_of::<Bits>())) }
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn words(&self) -> usize {
+        match *self {
+            Self::Words(count) => count,
+            Self::Word | Self::Boxed(_) => 1,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_boxed(&self) -> bool {
+        matches!(self, Self::Boxed(_))
+    }
+
+    /// Takes over the box that `first_word` points to, if this shape has one and it is not null.
+    ///
+    /// # Safety
+    ///
+    /// The word must come from a `Send` value of this shape that the caller owns, and nothing may
+    /// use the box once the result is dropped.
+    #[inline]
+    pub(crate) unsafe fn take_box(&self, first_word: Bits) -> Option<Garbage> {
+        let Self::Boxed(destructor) = *self else {
+            return None;
+        };
+        // SAFETY: the word of a boxed value is a pointer, and the caller gives the box up.
+        unsafe {
+            let pointer = NonNull::new(std::mem::transmute::<Bits, *mut u8>(first_word))?;
+            Some(Garbage::new(pointer, destructor))
+        }
+    }
+}
+
+/// # Safety
+///
+/// `pointer` must come from a `Box<T>`, and is consumed.
+unsafe fn drop_box<T>(pointer: NonNull<u8>) {
+    // SAFETY: as the caller promises.
+    drop(unsafe { Box::from_raw(pointer.cast::<T>().as_ptr()) });
+}
+
+/// Whether `T` is `Copy`, without a bound. `Fuse` forgets an ordinary iterator once it ends, but
+/// keeps polling a `FusedIterator`. Should `std` stop doing so, every value is boxed, which is safe.
+#[inline(always)]
+fn is_copy<T>() -> bool {
+    struct Probe<'a, T>(&'a Cell<u8>, PhantomData<T>);
+
+    impl<T> Iterator for Probe<'_, T> {
+        type Item = ();
+
+        #[inline(always)]
+        fn next(&mut self) -> Option<()> {
+            self.0.set(self.0.get() + 1);
+            None
+        }
+    }
+
+    impl<T: Copy> FusedIterator for Probe<'_, T> {}
+
+    let polls = Cell::new(0);
+    let mut probe = Probe::<T>(&polls, PhantomData).fuse();
+    probe.next();
+    probe.next();
+    polls.get() == 2
+}
+
+/// A private copy of a value's words. It does not know whether it owns a box.
+#[derive(Clone, Copy)]
+pub(crate) struct Image(pub(crate) [Bits; MAX_WORDS]);
+
+impl Image {
+    pub(crate) const BLANK: Self = Self([MaybeUninit::uninit(); MAX_WORDS]);
+
+    #[inline(always)]
+    pub(crate) fn from_words(words: &[Bits]) -> Self {
+        let mut image = Self::BLANK;
+        image.0[..words.len()].copy_from_slice(words);
+        image
+    }
+
+    /// The caller becomes the owner of the box, if one is made.
+    #[inline(always)]
+    pub(crate) fn encode<T>(value: T) -> Self {
+        let mut image = Self::BLANK;
+        let start = image.0.as_mut_ptr();
+        // SAFETY: a pointer fits in one word, and `Shape::of` boxes whatever exceeds an image.
+        unsafe {
+            if Shape::of::<T>().is_boxed() {
+                start.cast::<*mut T>().write(Box::into_raw(Box::new(value)));
+            } else {
+                start.cast::<T>().write_unaligned(value);
+            }
+        }
+        image
+    }
+
+    /// # Safety
+    ///
+    /// These must be the words of one `encode::<T>`, and its box must outlive the call.
+    #[inline(always)]
+    pub(crate) unsafe fn inspect<T, U>(&self, look: impl FnOnce(&T) -> U) -> U {
+        let start = self.0.as_ptr();
+        // SAFETY: the words hold what `encode` put there, and a value in place is `Copy`.
+        unsafe {
+            if Shape::of::<T>().is_boxed() {
+                look(&*start.cast::<*const T>().read())
+            } else {
+                look(&start.cast::<T>().read_unaligned())
+            }
+        }
+    }
+}
+
+/// The shared words of one value. They change only while their stripe is locked, or in a region.
+#[derive(Clone, Copy)]
+pub(crate) struct Slot<'a>(pub(crate) &'a [Word]);
+
+impl Slot<'_> {
+    #[inline(always)]
+    pub(crate) fn key(self) -> Key {
+        self.0.as_ptr().addr()
+    }
+
+    #[inline(always)]
+    pub(crate) fn stripe(self) -> Stripe {
+        Stripe::of(self.key())
+    }
+
+    /// The copy may be torn, unless the stripe shows otherwise afterwards.
+    ///
+    /// `Acquire`, paired with `store` and `swap_box`: having seen a word of a commit, the reader's
+    /// next look at the stripe sees that commit's lock or stamp, and a box has its contents.
+    #[inline(always)]
+    pub(crate) fn load(self) -> Image {
+        let mut image = Image::BLANK;
+        self.load_into(&mut image.0);
+        image
+    }
+
+    #[inline(always)]
+    pub(crate) fn load_into(self, words: &mut [Bits]) {
+        for (copy, word) in words.iter_mut().zip(self.0) {
+            *copy = word.load(Ordering::Acquire);
+        }
+    }
+
+    /// `Release`, paired with `load`.
+    #[inline(always)]
+    pub(crate) fn store(self, words: &[Bits]) {
+        for (word, bits) in self.0.iter().zip(words) {
+            word.store(*bits, Ordering::Release);
+        }
+    }
+
+    /// One indivisible step, because dropping a variable's last handle takes its box without the
+    /// lock. `Release` is paired with `load`, and `Acquire` with the swap that put the old box there.
+    #[inline]
+    pub(crate) fn swap_box(self, new: Bits) -> Bits {
+        self.0[0].swap(new, Ordering::AcqRel)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::sync::atomic::AtomicU64;
+
+    #[test]
+    fn small_copy_values_are_stored_in_place() {
+        assert!(matches!(Shape::of::<()>(), Shape::Word));
+        assert!(matches!(Shape::of::<Option<u8>>(), Shape::Word));
+        assert!(matches!(Shape::of::<&'static str>(), Shape::Words(2)));
+        assert!(matches!(Shape::of::<[u8; 64]>(), Shape::Words(MAX_WORDS)));
+    }
+
+    #[test]
+    fn everything_else_is_boxed() {
+        #[derive(Clone)]
+        struct OnlyClone;
+        assert!(Shape::of::<OnlyClone>().is_boxed());
+        assert!(Shape::of::<AtomicU64>().is_boxed());
+        assert!(Shape::of::<Option<AtomicU64>>().is_boxed());
+        assert!(Shape::of::<&'static mut u8>().is_boxed());
+        assert!(Shape::of::<String>().is_boxed());
+        assert!(Shape::of::<[u8; 65]>().is_boxed());
+    }
+}

@@ -1,0 +1,133 @@
+//! Sleeping until something that an attempt read changes.
+//!
+//! A waiter enrols under each stripe, and then marks the stripe if its read still holds. A
+//! committer finds the mark in the word that it locks, and afterwards wakes whoever is enrolled.
+//! A commit before the mark fails the check, and one after it finds the waiter, so none is missed.
+
+use std::collections::BTreeMap;
+
+use crossbeam_utils::CachePadded;
+
+use crate::conflict::Conflict;
+use crate::reclaim;
+use crate::snapshot::Snapshot;
+use crate::stripe::{Key, Stripe};
+use crate::sync::{Arc, Condvar, Mutex, global, lock, sleep, spin_loop};
+
+/// How many stripe loads a waiter spends watching before it pays for sleeping.
+const SPIN_LOADS: usize = 256;
+const SHARDS: usize = 64;
+
+/// Keyed by the bell's address too, so that one of many waiters on a stripe leaves in log time.
+type Enrolled = BTreeMap<(Stripe, usize), Arc<Bell>>;
+
+global! {
+    static ENROLLED: [CachePadded<Mutex<Enrolled>>; SHARDS] =
+        [CachePadded::new(Mutex::new(BTreeMap::new())); _];
+}
+
+fn shard(stripe: Stripe) -> &'static Mutex<Enrolled> {
+    &ENROLLED[stripe.index() % SHARDS]
+}
+
+/// What an attempt that wants to wait should do next.
+pub enum Wait {
+    /// Something it read has changed already.
+    Changed,
+    /// It kept no read log. Run it again with one.
+    Unlogged,
+    /// It read nothing, so nothing can wake it.
+    Hopeless,
+    /// Sleep.
+    Sleep(Waiter),
+}
+
+/// Is woken by the next commit to a stripe that an attempt read. Dropping it withdraws it.
+pub struct Waiter {
+    bell: Arc<Bell>,
+    stripes: Vec<Stripe>,
+}
+
+#[derive(Default)]
+struct Bell {
+    has_rung: Mutex<bool>,
+    ringing: Condvar,
+}
+
+/// The attempt is still running, so its own tag and side commits still mean what they did.
+pub(crate) fn watch(snapshot: &Snapshot, may_spin: bool) -> Wait {
+    if snapshot.reads.is_empty() {
+        return Wait::Hopeless;
+    }
+    let mut spins = if may_spin { SPIN_LOADS / snapshot.reads.len() } else { 0 };
+    while spins > 0 && snapshot.is_untouched() {
+        spins -= 1;
+        spin_loop();
+    }
+    if snapshot.validate(Conflict::Read, |stripe, _| Some(stripe.await_unlocked())).is_err() {
+        return Wait::Changed;
+    }
+    let waiter = Waiter::enrol(&snapshot.reads);
+    if snapshot.reads.iter().all(|key| mark_if_unchanged(snapshot, *key)) {
+        Wait::Sleep(waiter)
+    } else {
+        Wait::Changed
+    }
+}
+
+fn mark_if_unchanged(snapshot: &Snapshot, key: Key) -> bool {
+    let stripe = Stripe::of(key);
+    loop {
+        let version = stripe.await_unlocked();
+        if snapshot.check(key, version, Conflict::Read).is_err() {
+            return false;
+        }
+        if version.has_waiter() || stripe.replace(version, version.with_waiter()) {
+            return true;
+        }
+    }
+}
+
+/// Wakes the waiters of a stripe whose mark a commit has just cleared.
+pub(crate) fn wake(stripe: Stripe) {
+    let range = (stripe, 0)..=(stripe, usize::MAX);
+    let woken: Vec<_> = lock(shard(stripe)).extract_if(range, |_, _| true).collect();
+    for (_, bell) in woken {
+        *lock(&bell.has_rung) = true;
+        bell.ringing.notify_one();
+    }
+}
+
+impl Waiter {
+    fn enrol(reads: &[Key]) -> Self {
+        let mut stripes: Vec<Stripe> = reads.iter().map(|key| Stripe::of(*key)).collect();
+        stripes.sort_unstable();
+        stripes.dedup();
+        let waiter = Self { bell: Arc::default(), stripes };
+        for &stripe in &waiter.stripes {
+            lock(shard(stripe)).insert((stripe, waiter.id()), Arc::clone(&waiter.bell));
+        }
+        waiter
+    }
+
+    fn id(&self) -> usize {
+        Arc::as_ptr(&self.bell).addr()
+    }
+
+    /// Blocks the thread until it is woken.
+    pub fn sleep(self) {
+        reclaim::flush();
+        let mut has_rung = lock(&self.bell.has_rung);
+        while !*has_rung {
+            has_rung = sleep(&self.bell.ringing, has_rung);
+        }
+    }
+}
+
+impl Drop for Waiter {
+    fn drop(&mut self) {
+        for &stripe in &self.stripes {
+            lock(shard(stripe)).remove(&(stripe, self.id()));
+        }
+    }
+}

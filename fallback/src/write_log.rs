@@ -1,0 +1,370 @@
+//! The redo log: the values that an attempt will store if it commits.
+
+use std::mem::MaybeUninit;
+use std::ptr::NonNull;
+
+use crate::garbage::Garbage;
+use crate::stripe::{Key, Stripe, Version};
+use crate::sync::{Bits, Word};
+use crate::value::{Image, Shape, Slot};
+
+/// Enough that a read of something unwritten rarely finds its bucket in use.
+const NEAR_BUCKETS: usize = 1024;
+/// How many entries the near buckets can number.
+const NEAR_ENTRIES: usize = u8::MAX as usize - 1;
+
+/// An entry's index plus one. Zero ends a chain.
+type Link = u32;
+
+pub(crate) struct Entry {
+    words: NonNull<Word>,
+    pub(crate) shape: &'static Shape,
+    /// The value's one word, or for `Shape::Words` where its words start in the spill.
+    pub(crate) value: Bits,
+    /// During a commit, what the stripe held; `NEVER` if an earlier entry locked it.
+    pub(crate) before: Version,
+    next: Link,
+    /// The depth of the innermost scope that has saved this entry's earlier value.
+    saved_at: u32,
+}
+
+impl Entry {
+    #[inline(always)]
+    pub(crate) fn key(&self) -> Key {
+        self.words.addr().get()
+    }
+
+    #[inline(always)]
+    pub(crate) fn stripe(&self) -> Stripe {
+        Stripe::of(self.key())
+    }
+
+    /// During a commit, what the stripe held, if this is the entry that locked it.
+    #[inline(always)]
+    pub(crate) fn held(&self) -> Option<Version> {
+        (self.before != Version::NEVER).then_some(self.before)
+    }
+
+    #[inline(always)]
+    pub(crate) fn slot(&self) -> Slot<'_> {
+        // SAFETY: `insert` requires that a slot of this shape stays allocated while it is logged.
+        Slot(unsafe { std::slice::from_raw_parts(self.words.as_ptr(), self.shape.words()) })
+    }
+
+    #[inline(always)]
+    pub(crate) fn words<'a>(&'a self, spill: &'a [Bits]) -> &'a [Bits] {
+        match self.spill_start() {
+            Some(start) => &spill[start..][..self.shape.words()],
+            None => std::slice::from_ref(&self.value),
+        }
+    }
+
+    /// Stores `words`, and returns the ones that were there.
+    fn exchange(&mut self, spill: &mut [Bits], words: &[Bits]) -> Image {
+        let old = Image::from_words(self.words(spill));
+        match self.spill_start() {
+            Some(start) => spill[start..][..words.len()].copy_from_slice(words),
+            None => self.value = words[0],
+        }
+        old
+    }
+
+    #[inline(always)]
+    fn spill_start(&self) -> Option<usize> {
+        // SAFETY: for this shape `append` stores an index, and nothing overwrites it.
+        matches!(self.shape, Shape::Words(_)).then(|| unsafe { self.value.assume_init() })
+    }
+}
+
+/// How much of the log there was when a scope opened.
+#[derive(Clone, Copy, Default)]
+struct Scope {
+    entries: usize,
+    spill: usize,
+    saved: usize,
+}
+
+/// The value that an entry had before a scope overwrote it.
+struct Saved {
+    index: usize,
+    image: Image,
+    saved_at: u32,
+}
+
+/// One entry for each slot written, chained newest first from buckets chosen by stripe.
+/// The log owns the boxes in its entries and saved values.
+pub(crate) struct WriteLog {
+    /// The buckets of a short log. They are all made nonzero once the log outgrows them.
+    near: [u8; NEAR_BUCKETS],
+    far: Vec<Link>,
+    pub(crate) entries: Vec<Entry>,
+    /// `try_insert` fails at this length, which is within the capacity of `entries`.
+    room: usize,
+    pub(crate) spill: Vec<Bits>,
+    scopes: Vec<Scope>,
+    saved: Vec<Saved>,
+    /// Boxes that were written and then overwritten or undone. No other thread ever saw them.
+    pub(crate) unwanted: Vec<Garbage>,
+}
+
+impl WriteLog {
+    pub(crate) fn new() -> Self {
+        Self {
+            near: [0; NEAR_BUCKETS],
+            far: Vec::new(),
+            entries: Vec::new(),
+            room: 0,
+            spill: Vec::new(),
+            scopes: Vec::new(),
+            saved: Vec::new(),
+            unwanted: Vec::new(),
+        }
+    }
+
+    /// False only if nothing on `stripe` is logged.
+    #[inline(always)]
+    pub(crate) fn may_hold(&self, stripe: Stripe) -> bool {
+        self.near[stripe.index() % NEAR_BUCKETS] != 0
+    }
+
+    /// Whether more than `clear` is needed after a commit.
+    #[inline]
+    pub(crate) fn is_elaborate(&self) -> bool {
+        !self.far.is_empty() || !self.unwanted.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, key: Key) -> Option<&[Bits]> {
+        self.position(key).map(|index| self.entries[index].words(&self.spill))
+    }
+
+    /// During a commit, what a stripe that it has locked held before.
+    pub(crate) fn version_before(&self, stripe: Stripe) -> Option<Version> {
+        let holds_lock = |entry: &Entry| entry.stripe() == stripe && entry.held().is_some();
+        self.find(stripe, holds_lock).map(|index| self.entries[index].before)
+    }
+
+    /// Does what `insert` does if that is quick, and otherwise returns false.
+    ///
+    /// # Safety
+    ///
+    /// As for `insert`.
+    #[inline(always)]
+    pub(crate) unsafe fn try_insert(
+        &mut self,
+        slot: Slot<'_>,
+        shape: &'static Shape,
+        image: &Image,
+    ) -> bool {
+        let (bucket, len) = (slot.stripe().index() % NEAR_BUCKETS, self.entries.len());
+        if self.near[bucket] != 0 || len >= self.room {
+            return false;
+        }
+        self.near[bucket] = len as u8 + 1;
+        let entry = self.new_entry(slot, shape, &image.0[..shape.words()], 0);
+        // SAFETY: `room` is within the capacity.
+        unsafe {
+            self.entries.as_mut_ptr().add(len).write(entry);
+            self.entries.set_len(len + 1);
+        }
+        true
+    }
+
+    /// Logs `words` as the new value of `slot`.
+    ///
+    /// # Safety
+    ///
+    /// `words` must be an encoded value of the slot's type, whose shape is `shape`, and its box
+    /// passes to the log. The slot must stay allocated until the log is cleared.
+    #[inline]
+    pub(crate) unsafe fn insert(&mut self, slot: Slot<'_>, shape: &'static Shape, words: &[Bits]) {
+        match self.position(slot.key()) {
+            Some(index) => self.overwrite(index, words),
+            None => self.append(slot, shape, words),
+        }
+    }
+
+    /// Makes `try_insert` fail, or work again.
+    #[inline]
+    pub(crate) fn allow_quick_inserts(&mut self, allow: bool) {
+        self.room = if allow { self.entries.capacity().min(NEAR_ENTRIES) } else { 0 };
+    }
+
+    pub(crate) fn open_scope(&mut self) {
+        let (entries, spill, saved) = (self.entries.len(), self.spill.len(), self.saved.len());
+        self.scopes.push(Scope { entries, spill, saved });
+    }
+
+    /// Closes the innermost scope, and leaves the enclosing one only the saved values it lacks.
+    pub(crate) fn keep_scope(&mut self) {
+        let scope = self.scopes.pop().expect("a scope is open");
+        let (outer, depth) = self.innermost_scope();
+        let entries = &mut self.entries;
+        let is_spare = |saved: &mut Saved| {
+            entries[saved.index].saved_at = depth;
+            saved.index >= outer.entries || saved.saved_at == depth
+        };
+        let spare: Vec<Saved> = self.saved.extract_if(scope.saved.., is_spare).collect();
+        for saved in spare {
+            self.give_up(self.entries[saved.index].shape, saved.image.0[0]);
+        }
+    }
+
+    /// Closes the innermost scope, and takes back what it wrote.
+    pub(crate) fn undo_scope(&mut self) {
+        let scope = self.scopes.pop().expect("a scope is open");
+        self.roll_back_to(scope);
+    }
+
+    pub(crate) fn has_open_scope(&self) -> bool {
+        !self.scopes.is_empty()
+    }
+
+    /// Takes back everything.
+    pub(crate) fn undo_all(&mut self) {
+        self.scopes.clear();
+        self.roll_back_to(Scope::default());
+    }
+
+    /// Forgets the entries, whose boxes a commit has taken. The log is not elaborate.
+    #[inline(always)]
+    pub(crate) fn clear(&mut self) {
+        for entry in &self.entries {
+            self.near[entry.stripe().index() % NEAR_BUCKETS] = 0;
+        }
+        self.entries.clear();
+        self.spill.clear();
+    }
+
+    /// Does what `clear` does, for a log of any length.
+    pub(crate) fn reset(&mut self) {
+        if !self.far.is_empty() {
+            self.far.clear();
+            self.near.fill(0);
+            self.entries.clear();
+        }
+        self.clear();
+    }
+
+    fn innermost_scope(&self) -> (Scope, u32) {
+        (self.scopes.last().copied().unwrap_or_default(), self.scopes.len() as u32)
+    }
+
+    #[inline]
+    fn position(&self, key: Key) -> Option<usize> {
+        self.find(Stripe::of(key), |entry| entry.key() == key)
+    }
+
+    #[inline]
+    fn find(&self, stripe: Stripe, is_wanted: impl Fn(&Entry) -> bool) -> Option<usize> {
+        let mut link = self.head(stripe);
+        while let Some(entry) = self.entries.get((link as usize).wrapping_sub(1)) {
+            if is_wanted(entry) {
+                return Some(link as usize - 1);
+            }
+            link = entry.next;
+        }
+        None
+    }
+
+    #[inline]
+    fn head(&self, stripe: Stripe) -> Link {
+        match self.far.len() {
+            0 => self.near[stripe.index() % NEAR_BUCKETS].into(),
+            buckets => self.far[stripe.index() & (buckets - 1)],
+        }
+    }
+
+    fn set_head(&mut self, stripe: Stripe, link: Link) {
+        match self.far.len() {
+            0 => self.near[stripe.index() % NEAR_BUCKETS] = link as u8,
+            buckets => self.far[stripe.index() & (buckets - 1)] = link,
+        }
+    }
+
+    #[inline(always)]
+    fn new_entry(
+        &mut self,
+        slot: Slot<'_>,
+        shape: &'static Shape,
+        words: &[Bits],
+        next: Link,
+    ) -> Entry {
+        let value = if let Shape::Words(_) = shape {
+            let start = self.spill.len();
+            self.spill.extend_from_slice(words);
+            MaybeUninit::new(start)
+        } else {
+            words[0]
+        };
+        let words = NonNull::from(slot.0).cast();
+        Entry { words, shape, value, before: Version::NEVER, next, saved_at: 0 }
+    }
+
+    #[inline(never)]
+    fn append(&mut self, slot: Slot<'_>, shape: &'static Shape, words: &[Bits]) {
+        let link = Link::try_from(self.entries.len() + 1)
+            .expect("hytm: too many writes in one transaction");
+        if self.entries.len() >= self.far.len().max(NEAR_ENTRIES) {
+            self.grow_buckets();
+        }
+        let entry = self.new_entry(slot, shape, words, self.head(slot.stripe()));
+        self.entries.push(entry);
+        self.set_head(slot.stripe(), link);
+        self.allow_quick_inserts(true);
+    }
+
+    #[cold]
+    fn grow_buckets(&mut self) {
+        self.near.fill(u8::MAX);
+        self.far.clear();
+        self.far.resize((4 * self.entries.len()).next_power_of_two(), 0);
+        for index in 0..self.entries.len() {
+            let stripe = self.entries[index].stripe();
+            self.entries[index].next = self.head(stripe);
+            self.set_head(stripe, index as Link + 1);
+        }
+    }
+
+    #[inline]
+    fn overwrite(&mut self, index: usize, words: &[Bits]) {
+        let (scope, depth) = self.innermost_scope();
+        let entry = &mut self.entries[index];
+        let (shape, saved_at) = (entry.shape, entry.saved_at);
+        let image = entry.exchange(&mut self.spill, words);
+        if index < scope.entries && saved_at != depth {
+            entry.saved_at = depth;
+            self.saved.push(Saved { index, image, saved_at });
+        } else {
+            self.give_up(shape, image.0[0]);
+        }
+    }
+
+    fn roll_back_to(&mut self, scope: Scope) {
+        while self.saved.len() > scope.saved
+            && let Some(Saved { index, image, saved_at }) = self.saved.pop()
+        {
+            let entry = &mut self.entries[index];
+            let shape = entry.shape;
+            entry.saved_at = saved_at;
+            let undone = entry.exchange(&mut self.spill, &image.0[..shape.words()]);
+            self.give_up(shape, undone.0[0]);
+        }
+        while self.entries.len() > scope.entries
+            && let Some(entry) = self.entries.pop()
+        {
+            self.set_head(entry.stripe(), entry.next);
+            self.give_up(entry.shape, entry.value);
+        }
+        self.spill.truncate(scope.spill);
+    }
+
+    /// Sets aside the box, if any, of a value that has just left the log.
+    #[inline]
+    fn give_up(&mut self, shape: &Shape, first_word: Bits) {
+        // SAFETY: the log owned the box, never published it, and has no other copy of the word.
+        if let Some(garbage) = unsafe { shape.take_box(first_word) } {
+            self.unwanted.push(garbage);
+        }
+    }
+}

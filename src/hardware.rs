@@ -1,0 +1,127 @@
+//! Joins the two paths: runs a direct attempt of the software engine inside an RTM region.
+
+use std::cell::Cell;
+
+use hytm_fallback::{Attempt, Obstacle, Region, back_off};
+use hytm_htm::{Abort, Retries, Rtm, Throttle, Unusable, detect};
+
+use crate::mode::{self, Mode};
+use crate::stats::Event;
+
+const HARDWARE_ATTEMPTS: u32 = 4;
+
+static REGION: Region = Region { commit: Rtm::commit, abort };
+
+thread_local! {
+    static THROTTLE: Cell<Throttle> = const { Cell::new(Throttle::OPEN) };
+}
+
+/// Returns the unused `attempt`, either direct and inside a region, or for software to run.
+///
+/// When the region aborts, the thread is back in here with the attempt unused again.
+#[inline(always)]
+pub(crate) fn try_region(attempt: Attempt) -> Attempt {
+    if mode::may_try_hardware() { enter_region(attempt) } else { attempt }
+}
+
+#[inline(never)]
+fn enter_region(mut attempt: Attempt) -> Attempt {
+    if mode::mode() == Mode::Software {
+        return attempt;
+    }
+    let Ok(rtm) = detect() else {
+        mode::rule_out_hardware();
+        return attempt;
+    };
+    let mut throttle = THROTTLE.replace(Throttle::OPEN);
+    if throttle.should_skip() {
+        Event::HardwareSkipped.count();
+        THROTTLE.set(throttle);
+        return attempt;
+    }
+    // SAFETY: the attempt is unused, and leaves here either inside a region or no longer direct.
+    // `REGION` commits and aborts RTM regions, which are indivisible.
+    unsafe { attempt.go_direct(&REGION) };
+    let mut retries = Retries::new(HARDWARE_ATTEMPTS, Obstacle::Locked as u8);
+    let last_abort = loop {
+        let Err(abort) = rtm.begin() else {
+            return attempt;
+        };
+        count(abort);
+        match retries.after(abort) {
+            // This is also the wait for a busy stripe, which inside a region could never end.
+            Some(failures) => back_off(failures, 0),
+            None => break abort,
+        }
+    };
+    attempt.leave_direct();
+    Event::Fallback.count();
+    throttle.gave_up(last_abort);
+    THROTTLE.set(throttle);
+    attempt
+}
+
+/// Pairs each obstacle, which is its own abort code, with what counts it.
+macro_rules! obstacles {
+    ($($obstacle:ident => $event:ident,)*) => {
+        fn abort(obstacle: Obstacle) -> ! {
+            let rtm = detect().expect("a region is running");
+            match obstacle {
+                $(Obstacle::$obstacle => rtm.abort::<{ Obstacle::$obstacle as u8 }>(),)*
+            }
+        }
+
+        fn event_of(code: u8) -> Event {
+            $(if code == Obstacle::$obstacle as u8 {
+                return Event::$event;
+            })*
+            Event::HardwareOther
+        }
+    };
+}
+
+obstacles! {
+    Locked => HardwareLockBusy,
+    Undo => ExplicitUndo,
+    AtomicCall => ExplicitAtomicCall,
+    Unfinished => ExplicitUnfinished,
+}
+
+#[cold]
+fn count(abort: Abort) {
+    let event = match abort {
+        Abort::Conflict => Event::HardwareConflict,
+        Abort::Capacity => Event::HardwareCapacity,
+        Abort::Explicit(code) => event_of(code),
+        Abort::Transient | Abort::Other => Event::HardwareOther,
+    };
+    event.count();
+}
+
+/// Why RTM cannot be used, and what to do about it.
+pub(crate) fn obstacle() -> Option<&'static str> {
+    detect().err().map(|unusable| match unusable {
+        Unusable::NoSuchCpu => {
+            "this CPU has no TSX. Nothing needs doing; the hardware path takes an Intel CPU that \
+             has it, such as a recent Xeon."
+        }
+        Unusable::Hidden => {
+            "CPUs of this model can have TSX, but this one lacks it, or the kernel, microcode or \
+             hypervisor has disabled it. On Linux, boot with `tsx=on`; in a virtual machine, have \
+             the host pass the `rtm` flag through. It is often off to mitigate TSX Asynchronous \
+             Abort, so weigh that first."
+        }
+        Unusable::AlwaysAborts => {
+            "microcode has disabled it, and makes every region abort (RTM_ALWAYS_ABORT). Intel \
+             supports no way back for production use; the hardware path needs another CPU."
+        }
+        Unusable::Erratum => {
+            "this Haswell CPU has an erratum that makes TSX unreliable. The hardware path needs a \
+             later CPU."
+        }
+        Unusable::ProbeFailed => {
+            "the CPU reports RTM, but every test region aborted, so the kernel, microcode or \
+             hypervisor has disabled it. On Linux, boot with `tsx=on`, and run without a debugger."
+        }
+    })
+}

@@ -1,0 +1,105 @@
+//! The switch between hybrid and software-only transactions.
+
+use std::error::Error;
+use std::fmt::{self, Display};
+use std::io::Write;
+use std::str::FromStr;
+use std::sync::Once;
+use std::sync::atomic::{AtomicU8, Ordering};
+
+/// Which paths transactions may take.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Mode {
+    /// Hardware first where [`hardware`](crate::hardware()) is available, and otherwise software.
+    #[default]
+    Hybrid,
+    /// Software only.
+    Software,
+}
+
+/// Reasons to stay out of hardware, in one word so that a transaction tests them at once. It is
+/// `Relaxed` throughout: the paths are correct side by side, so it does not matter who sees it when.
+static VETOES: AtomicU8 = AtomicU8::new(0);
+const SOFTWARE_MODE: u8 = 1;
+
+/// The current mode. It starts as the environment variable `HYTM_MODE` says: `hybrid` or `software`.
+pub fn mode() -> Mode {
+    read_environment();
+    if VETOES.load(Ordering::Relaxed) & SOFTWARE_MODE == 0 { Mode::Hybrid } else { Mode::Software }
+}
+
+/// Sets the mode of every thread. Transactions that are running finish on the path they are on.
+pub fn set_mode(mode: Mode) {
+    read_environment();
+    store(mode);
+}
+
+fn store(mode: Mode) {
+    match mode {
+        Mode::Hybrid => VETOES.fetch_and(!SOFTWARE_MODE, Ordering::Relaxed),
+        Mode::Software => VETOES.fetch_or(SOFTWARE_MODE, Ordering::Relaxed),
+    };
+}
+
+/// False once the mode or the CPU is known to rule hardware out.
+#[cfg(all(feature = "htm", target_arch = "x86_64"))]
+#[inline(always)]
+pub(crate) fn may_try_hardware() -> bool {
+    VETOES.load(Ordering::Relaxed) == 0
+}
+
+#[cfg(all(feature = "htm", target_arch = "x86_64"))]
+pub(crate) fn rule_out_hardware() {
+    const NO_HARDWARE: u8 = 2;
+    VETOES.fetch_or(NO_HARDWARE, Ordering::Relaxed);
+}
+
+fn read_environment() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| {
+        let setting = std::env::var_os("HYTM_MODE").unwrap_or_default();
+        let setting = setting.to_string_lossy();
+        match setting.parse() {
+            Ok(mode) => store(mode),
+            Err(_) if setting.trim().is_empty() => {}
+            // A closed stderr is no reason to fail a transaction.
+            Err(error) => {
+                _ = writeln!(std::io::stderr(), "hytm: warning: HYTM_MODE: {error}; using hybrid")
+            }
+        }
+    });
+}
+
+impl Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Hybrid => "hybrid",
+            Self::Software => "software",
+        })
+    }
+}
+
+/// Ignores case and surrounding spaces.
+impl FromStr for Mode {
+    type Err = ParseModeError;
+
+    fn from_str(name: &str) -> Result<Self, ParseModeError> {
+        match name.trim().to_ascii_lowercase().as_str() {
+            "hybrid" => Ok(Self::Hybrid),
+            "software" => Ok(Self::Software),
+            _ => Err(ParseModeError(name.to_owned())),
+        }
+    }
+}
+
+/// A string that names no [`Mode`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ParseModeError(String);
+
+impl Display for ParseModeError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?} is not a mode: expected \"hybrid\" or \"software\"", self.0)
+    }
+}
+
+impl Error for ParseModeError {}
