@@ -21,7 +21,11 @@ fn regions_a_second(workers: u32, spinners: u32, stores: u32) -> f64 {
     let (stop, commits, start) = (AtomicBool::new(false), AtomicU64::new(0), Instant::now());
     thread::scope(|scope| {
         for _ in 0..spinners {
-            scope.spawn(|| while !stop.load(Relaxed) {});
+            scope.spawn(|| {
+                while !stop.load(Relaxed) {
+                    std::hint::spin_loop()
+                }
+            });
         }
         for _ in 0..workers {
             scope.spawn(|| {

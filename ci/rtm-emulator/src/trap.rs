@@ -5,10 +5,9 @@ use crate::decode::Kind;
 use crate::settings::settings;
 use crate::step::step;
 use crate::turn::Turn;
-use crate::{park, signals, sys, threads};
+use crate::{park, signals, threads};
 use iced_x86::Register::{RAX, RBX, RCX, RDX};
 use std::arch::x86_64::__cpuid_count;
-use std::time::Duration;
 
 /// Returns false if the instruction is the program's own problem.
 pub fn emulate(cpu: &mut Cpu) -> bool {
@@ -20,7 +19,7 @@ pub fn emulate(cpu: &mut Cpu) -> bool {
         Kind::Xbegin => {
             turn.run_region(cpu, &decoded.instruction);
             if turn.happens(settings().slow) {
-                slow_motion(cpu, turn);
+                slow_motion(cpu, &mut turn);
             }
             return true;
         }
@@ -57,19 +56,16 @@ fn cpuid(registers: &mut Registers) {
 
 /// Steps through the code after a region, letting other threads in before each access that could
 /// race. At full speed that code is over too soon for any emulated region to land inside it.
-fn slow_motion(cpu: &mut Cpu, mut turn: Turn) {
-    const WAIT_FOR_A_RIVAL: Duration = Duration::from_micros(20);
+fn slow_motion(cpu: &mut Cpu, turn: &mut Turn) {
     let mut has_rivals = true;
     for _ in 0..settings().slow_steps {
         let decoded = turn.code.at(cpu.registers.ip);
-        if decoded.may_race && turn.is_wanted() {
-            turn = turn.pass(|| {});
-            has_rivals = true;
-        } else if decoded.may_race && has_rivals {
-            // A rival may be waiting for this very core.
-            let begun = turn.report.begun;
-            turn = turn.pass(|| sys::nap(WAIT_FOR_A_RIVAL));
-            has_rivals = turn.report.begun != begun;
+        if decoded.may_race {
+            if has_rivals && !turn.is_wanted() {
+                turn.await_rival();
+            }
+            has_rivals = turn.is_wanted();
+            turn.pass();
         }
         if let Kind::Pause = decoded.kind {
             cpu.registers.ip = decoded.instruction.next_ip();

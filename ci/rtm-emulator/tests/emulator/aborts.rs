@@ -9,8 +9,8 @@ use std::hint::black_box;
 fn aborts(cause: &str, status: u32, body: impl Fn()) -> Outcome {
     let outcome = emulate("", || {
         let mut value = 1;
-        // Twice, in case the first abort leaves the emulator in disorder.
-        for _ in 0..2 {
+        // Twice, in case the first abort leaves the emulator in disorder. Unrolling would make two sites.
+        for _ in 0..black_box(2) {
             let outcome = region(|| {
                 *black_box(&mut value) = 2;
                 body();
@@ -52,8 +52,8 @@ instruction_aborts! {
 #[test]
 fn a_system_call_aborts_before_it_has_any_effect() {
     // SAFETY: the buffer has the stated length.
-    let outcome =
-        aborts("syscall", 0, || _ = unsafe { libc::write(2, c"leak".as_ptr().cast(), 4) });
+    let write = || _ = unsafe { libc::write(2, c"leak".as_ptr().cast(), 4) };
+    let outcome = aborts("syscall", 0, write);
     assert!(!outcome.stderr.contains("leak"));
 }
 

@@ -32,7 +32,7 @@ fn of_the_heap_the_stack_statics_and_thread_locals() {
 #[test]
 fn of_allocations() {
     emulate("", || {
-        let address = || &raw const *black_box(Box::new([0_u8; 200]));
+        let address = || &raw const *black_box(Box::new([1_u8; 200]));
         let next = address();
         undone(|| std::mem::forget(black_box(Box::new([1_u8; 200]))));
         assert_eq!(address(), next);

@@ -2,6 +2,7 @@
 
 use crate::harness::{briefly, emulate};
 use crate::rtm::*;
+use std::arch::asm;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::thread;
@@ -33,7 +34,8 @@ pub fn beside(background: impl Fn() + Sync, main: impl FnOnce()) {
 
 /// Not atomic, so it loses updates unless something else keeps threads apart.
 fn increment(counter: &AtomicU64) {
-    counter.store(counter.load(Relaxed) + 1, Relaxed);
+    // The compiler would otherwise make this one instruction, which no region can land inside.
+    counter.store(std::hint::black_box(counter.load(Relaxed)) + 1, Relaxed);
 }
 
 #[test]
@@ -116,24 +118,28 @@ fn slow_motion_finds_no_fault_with_correct_lock_elision() {
     assert!(outcome.count("committed") > 0 && outcome.count("inj_conflict") > 0);
 }
 
-/// Nearly nothing but slow motion can put a region between two adjacent stores, and the test above
-/// alone would also pass by luck.
+/// Luck can put a region into one short window, but not after each of eight stores in a row.
 #[test]
-fn slow_motion_lands_regions_between_adjacent_instructions() {
+fn slow_motion_lands_a_region_after_every_store() {
     emulate("SLOW=1", || {
-        let (word, landings) = (AtomicU64::new(0), AtomicU64::new(0));
-        let look = || _ = landings.fetch_add(region(|| word.swap(0, Relaxed)).unwrap(), Relaxed);
-        let mut rounds = 0;
+        let (word, seen) = (AtomicU64::new(0), AtomicU64::new(0));
+        // The loop touches no memory between its regions, so slow motion does not hold it up.
+        // SAFETY: the accesses are aligned and to atomic words.
+        let look = || unsafe {
+            asm!("2: xbegin 2b", "mov rax, [{word}]", "or [{seen}], rax", "xend", "dec ecx", "jnz 2b",
+                word = in(reg) word.as_ptr(), seen = in(reg) seen.as_ptr(),
+                inout("ecx") 100 => _, out("rax") _);
+        };
+        let start = Instant::now();
         beside(look, || {
-            while landings.load(Relaxed) < 100 {
+            while seen.swap(0, Relaxed) != 0xff {
+                assert!(start.elapsed().as_secs() < 20);
                 // SAFETY: the stores are aligned and to an atomic word.
                 unsafe {
-                    std::arch::asm!("xbegin 2f", "xend", "2:",
-                        "mov qword ptr [{0}], 1", "mov qword ptr [{0}], 0",
+                    asm!("xbegin 2f", "xend", "2:",
+                        ".irp bit, 1, 2, 4, 8, 16, 32, 64, 128, 0", r"mov qword ptr [{}], \bit", ".endr",
                         in(reg) word.as_ptr(), out("eax") _);
                 }
-                rounds += 1;
-                assert!(rounds < 5000, "only {landings:?} landings");
             }
         });
     });
