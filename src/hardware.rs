@@ -20,45 +20,73 @@ thread_local! {
 ///
 /// When the region aborts, the thread is back in here with the attempt unused again.
 #[inline(always)]
-pub(crate) fn try_region(attempt: Attempt) -> Attempt {
-    if mode::may_try_hardware() { enter_region(attempt) } else { attempt }
+pub(crate) fn try_region(mut attempt: Attempt) -> Attempt {
+    if mode::may_try_hardware() {
+        let mut trial = None;
+        attempt = Trial::begin(attempt, &mut trial);
+        while let Some(rtm) = trial.as_ref().map(|trial| trial.rtm)
+            && let Err(abort) = rtm.begin()
+        {
+            attempt = Trial::recover(attempt, abort, &mut trial);
+        }
+    }
+    attempt
 }
 
-#[inline(never)]
-fn enter_region(mut attempt: Attempt) -> Attempt {
-    if mode::mode() == Mode::Software {
-        return attempt;
-    }
-    let Ok(rtm) = detect() else {
-        mode::rule_out_hardware();
-        return attempt;
-    };
-    let mut throttle = THROTTLE.replace(Throttle::OPEN);
-    if throttle.should_skip() {
-        Event::HardwareSkipped.count();
-        THROTTLE.set(throttle);
-        return attempt;
-    }
-    // SAFETY: the attempt is unused, and leaves here either inside a region or no longer direct.
-    // `REGION` commits and aborts RTM regions, which are indivisible.
-    unsafe { attempt.go_direct(&REGION) };
-    let mut retries = Retries::new(HARDWARE_ATTEMPTS, Obstacle::Locked as u8);
-    let last_abort = loop {
-        let Err(abort) = rtm.begin() else {
+/// One transaction's try at hardware.
+struct Trial {
+    rtm: Rtm,
+    retries: Retries,
+    /// Out of its cell, which is left open for the case that a region commits.
+    throttle: Throttle,
+}
+
+/// The attempt goes through these by value, so that the caller can keep it in a register.
+impl Trial {
+    /// Starts a trial and makes the attempt direct, unless it should not try hardware.
+    #[cold]
+    #[inline(never)]
+    fn begin(mut attempt: Attempt, trial: &mut Option<Self>) -> Attempt {
+        if mode::mode() == Mode::Software {
+            return attempt;
+        }
+        let Ok(rtm) = detect() else {
+            mode::rule_out_hardware();
             return attempt;
         };
-        count(abort);
-        match retries.after(abort) {
-            // This is also the wait for a busy stripe, which inside a region could never end.
-            Some(failures) => back_off(failures, 0),
-            None => break abort,
+        let mut throttle = THROTTLE.replace(Throttle::OPEN);
+        if throttle.should_skip() {
+            Event::HardwareSkipped.count();
+            THROTTLE.set(throttle);
+            return attempt;
         }
-    };
-    attempt.leave_direct();
-    Event::Fallback.count();
-    throttle.gave_up(last_abort);
-    THROTTLE.set(throttle);
-    attempt
+        *trial = Some(Self {
+            rtm,
+            retries: Retries::new(HARDWARE_ATTEMPTS, Obstacle::Locked as u8),
+            throttle,
+        });
+        // SAFETY: the attempt is unused, and leaves `try_region` either inside a region or no
+        // longer direct. `REGION` commits and aborts RTM regions, which are indivisible.
+        unsafe { attempt.go_direct(&REGION) };
+        attempt
+    }
+
+    /// Waits before another region, or ends the trial and hands the attempt back to software.
+    #[cold]
+    #[inline(never)]
+    fn recover(mut attempt: Attempt, abort: Abort, trial: &mut Option<Self>) -> Attempt {
+        count(abort);
+        if let Some(failures) = trial.as_mut().and_then(|trial| trial.retries.after(abort)) {
+            // This is also the wait for a busy stripe, which inside a region could never end.
+            back_off(failures, 0);
+        } else if let Some(Self { mut throttle, .. }) = trial.take() {
+            attempt.leave_direct();
+            Event::Fallback.count();
+            throttle.gave_up(abort);
+            THROTTLE.set(throttle);
+        }
+        attempt
+    }
 }
 
 /// Pairs each obstacle, which is its own abort code, with what counts it.

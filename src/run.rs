@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// A transaction that has spoilt its own reads this often is taken to do so every time.
-const MAX_OWN_WRITES: u32 = 1000;
+const MAX_OWN_WRITES: u16 = 1000;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Kind {
@@ -77,6 +77,7 @@ fn run_attempt<T, E>(
 
 /// Whatever a doomed attempt says may only be its conflict in disguise, so it is not believed.
 #[cold]
+#[inline(never)]
 fn unless_doomed(attempt: Attempt) -> Result<Attempt, Setback> {
     match attempt.conflict() {
         Some(conflict) => Err(Setback::conflict(conflict, attempt.write_count())),
@@ -85,6 +86,7 @@ fn unless_doomed(attempt: Attempt) -> Result<Attempt, Setback> {
 }
 
 #[cold]
+#[inline(never)]
 fn signalled(attempt: Attempt, signal: StmError) -> Setback {
     match (unless_doomed(attempt), signal) {
         (Err(setback), _) => setback,
@@ -98,6 +100,7 @@ fn signalled(attempt: Attempt, signal: StmError) -> Setback {
 }
 
 #[cold]
+#[inline(never)]
 fn panicked(attempt: Attempt, payload: Box<dyn Any + Send>) -> Setback {
     match unless_doomed(attempt).map(drop) {
         Err(setback) => setback,
@@ -109,7 +112,7 @@ fn panicked(attempt: Attempt, payload: Box<dyn Any + Send>) -> Setback {
 enum Setback {
     Conflict {
         conflict: Conflict,
-        writes: usize,
+        writes: u32,
     },
     /// The closure asked to run again, with no conflict.
     Failure,
@@ -118,9 +121,10 @@ enum Setback {
 
 impl Setback {
     #[cold]
+    #[inline(never)]
     fn conflict(conflict: Conflict, writes: usize) -> Self {
         Event::from(conflict).count();
-        Self::Conflict { conflict, writes }
+        Self::Conflict { conflict, writes: writes as u32 }
     }
 
     fn signal(&self) -> StmError {
@@ -133,14 +137,16 @@ impl Setback {
 
 /// What a transaction remembers from one attempt to the next.
 #[derive(Clone, Copy, Default)]
+#[repr(align(4))]
 struct Struggle {
-    aborts: u32,
-    own_writes: u32,
+    aborts: u16,
+    own_writes: u16,
 }
 
 impl Struggle {
     /// Waits until another attempt is worth making.
     #[cold]
+    #[inline(never)]
     #[track_caller]
     fn recover_from(mut self, setback: Setback) -> Self {
         match setback {
@@ -155,7 +161,7 @@ impl Struggle {
             }
             Setback::Conflict { writes, .. } => {
                 self.aborts = self.aborts.saturating_add(1);
-                back_off(self.aborts, writes);
+                back_off(self.aborts.into(), writes as usize);
             }
             Setback::Failure => back_off(u32::MAX, 0),
             Setback::Retry(Wait::Unlogged) => Event::SoftwareUnlogged.count(),

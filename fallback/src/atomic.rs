@@ -53,7 +53,7 @@ fn load(slot: Slot<'_>) -> Image {
 /// Another commit could stamp this very word again, and an unchanged stripe would prove nothing.
 #[cold]
 fn keep_from_repeating(version: Version) {
-    if version.tag() != Lease::take().tag.to_recognise() {
+    if !version.has_tag(Lease::take().tag.to_recognise()) {
         clock::advance_to(version.time());
     }
 }

@@ -7,6 +7,7 @@ use crate::conflict::Conflict;
 use crate::descriptor::Descriptor;
 use crate::direct::{self, Obstacle, Region};
 use crate::roster::{Lease, Record};
+use crate::stripe::Horizon;
 use crate::sync::{Ordering, at_exit, local};
 use crate::value::{Image, Shape};
 use crate::var::Var;
@@ -20,7 +21,7 @@ const UNDERUSED_ATTEMPTS_BEFORE_SHRINKING: u8 = 16;
 
 local! {
     /// Empty while an attempt has the descriptor, which is how nesting is noticed.
-    static IDLE: Cell<Option<Box<Descriptor>>> = Cell::new(None);
+    static IDLE: Cell<Option<ManuallyDrop<Box<Descriptor>>>> = Cell::new(None);
 }
 
 /// A running attempt. Dropping it aborts it.
@@ -53,7 +54,7 @@ impl Attempt {
 
     #[inline(always)]
     fn start(logs_reads: bool) -> Self {
-        let mut descriptor = IDLE.with(|idle| idle.take()).unwrap_or_else(first_descriptor);
+        let mut descriptor = take_idle().unwrap_or_else(first_descriptor);
         reclaim::pin(&descriptor.lease.attempt_pin);
         descriptor.start(logs_reads);
         Self(ManuallyDrop::new(descriptor))
@@ -66,14 +67,17 @@ impl Attempt {
     /// The attempt must be unused. Unless [`leave_direct`](Self::leave_direct) comes first, the
     /// thread must be inside `region` from the attempt's first use until the attempt calls one of
     /// the region's functions, and those must do as [`Region`] says.
-    #[cfg(feature = "direct")]
+
     #[inline]
     pub unsafe fn go_direct(&mut self, region: &'static Region) {
+        if !cfg!(feature = "direct") {
+            panic!("direct attempts need the feature `direct`");
+        }
         let descriptor = &mut **self.0;
         descriptor.direct.set_region(Some(region));
         // An allocator may make a system call, so the region should not need one.
         descriptor.direct.written.reserve(256);
-        descriptor.unlogged_below = crate::stripe::Version::LOWEST_LOCKED;
+        descriptor.unlogged = Horizon::ANY_UNLOCKED;
         descriptor.writes.allow_quick_inserts(false);
         // A box cannot be freed under a region: replacing it would abort the region first.
         descriptor.is_pin_confirmed = true;
@@ -81,7 +85,7 @@ impl Attempt {
     }
 
     /// Makes an unused direct attempt an ordinary logged one, with a new snapshot.
-    #[cfg(feature = "direct")]
+
     pub fn leave_direct(&mut self) {
         if self.0.direct.is_active() {
             self.0.direct.set_region(None);
@@ -159,13 +163,20 @@ impl Attempt {
     pub fn commit(self) -> Result<(), Conflict> {
         let mut descriptor = self.into_descriptor();
         if descriptor.is_unusual {
-            return commit_unusual(descriptor);
+            std::hint::cold_path();
+            if let Some(region) = descriptor.direct.region() {
+                descriptor.commit_direct(region);
+                return end_after_commit(descriptor, tally::DIRECT_COMMITS);
+            }
+            descriptor.commit_unusual();
+            return end_after_commit(descriptor, tally::LOGGED_COMMITS);
         }
         if !descriptor.writes.entries.is_empty() {
-            descriptor.commit_writes();
+            descriptor.commit_usual();
             if descriptor.is_unusual {
                 return end_after_commit(descriptor, tally::LOGGED_COMMITS);
             }
+            descriptor.writes.forget_published();
         }
         descriptor.snapshot.reads.clear();
         let record = descriptor.lease.record();
@@ -215,31 +226,27 @@ fn first_descriptor() -> Box<Descriptor> {
 }
 
 fn will_be_freed_at_exit() -> bool {
-    at_exit!(|| IDLE.with(|idle| idle.take()))
+    at_exit!(take_idle)
+}
+
+#[inline(always)]
+fn take_idle() -> Option<Box<Descriptor>> {
+    IDLE.with(|idle| idle.take()).map(ManuallyDrop::into_inner)
 }
 
 #[inline(always)]
 fn keep(descriptor: Box<Descriptor>) {
-    // The cell is empty, and forgetting that spares a test.
-    mem::forget(IDLE.with(|idle| idle.replace(Some(descriptor))));
+    let descriptor = ManuallyDrop::new(descriptor);
+    IDLE.with(|idle| idle.set(Some(descriptor)));
 }
 
 #[inline(never)]
-fn commit_unusual(mut descriptor: Box<Descriptor>) -> Result<(), Conflict> {
-    if let Some(region) = descriptor.direct.region() {
-        descriptor.commit_direct(region);
-        return end_after_commit(descriptor, tally::DIRECT_COMMITS);
-    }
-    descriptor.commit_unusual();
-    end_after_commit(descriptor, tally::LOGGED_COMMITS)
-}
-
-#[inline(never)]
-fn end_after_commit(descriptor: Box<Descriptor>, counter: usize) -> Result<(), Conflict> {
+fn end_after_commit(mut descriptor: Box<Descriptor>, counter: usize) -> Result<(), Conflict> {
     if let Some(conflict) = descriptor.conflict {
         abort(descriptor);
         return Err(conflict);
     }
+    descriptor.gather_leftovers();
     descriptor.lease.count(counter);
     end(descriptor);
     Ok(())
@@ -277,6 +284,7 @@ fn end(mut descriptor: Box<Descriptor>) {
 fn reset(descriptor: &mut Descriptor) {
     if descriptor.direct.is_active() {
         descriptor.direct.set_region(None);
+
         descriptor.direct.written.clear();
         descriptor.direct.scopes.clear();
         descriptor.writes.allow_quick_inserts(true);

@@ -8,10 +8,9 @@ use crate::conflict::Conflict;
 use crate::descriptor::Descriptor;
 use crate::direct::Region;
 use crate::stripe::{Stripe, Tag, Version};
-use crate::value::Shape;
 
 impl Descriptor {
-    /// Commits whatever kind of attempt this is, or leaves the reason why not in `conflict`.
+    /// Commits any logged attempt, or leaves the reason why not in `conflict`.
     #[inline(never)]
     pub(crate) fn commit_unusual(&mut self) {
         if self.conflict.is_some() {
@@ -21,76 +20,78 @@ impl Descriptor {
             self.writes.keep_scope();
         }
         if !self.writes.entries.is_empty() {
-            self.commit_writes();
+            self.lock_and_finish(0);
         } else if self.must_validate {
-            self.validate(Conflict::Validation);
+            self.validate();
         }
     }
 
-    /// Commits the write log, which is not empty, or leaves the reason why not in `conflict`.
+    /// Commits an attempt that has written and is not unusual, or leaves the reason why not in
+    /// `conflict`. Anything but the plainest case is a tail call, so this saves no registers.
     #[inline(never)]
-    pub(crate) fn commit_writes(&mut self) {
-        let Some(has_waiter) = self.lock_writes() else {
-            return;
-        };
-        let stamp = Version::stamp(clock::read().next(), self.stamp_tag);
-        // Stamps repeat, so an unmoved clock does not show that nothing was committed.
-        if !self.snapshot.is_untouched() && !self.validate(Conflict::Validation) {
-            return self.unlock_unchanged(self.writes.entries.len());
+    pub(crate) fn commit_usual(&mut self) {
+        let lock = Version::locked_by(self.owner(), self.snapshot.own_tag);
+        for (index, entry) in self.writes.entries.iter_mut().enumerate() {
+            let stripe = entry.stripe();
+            let version = stripe.load();
+            if version.has_waiter()
+                || !self.snapshot.plainly_accepts(version)
+                || !stripe.replace(version, lock)
+            {
+                return self.lock_and_finish(index);
+            }
+            entry.before = version;
         }
-        let has_boxes = self.publish(stamp);
-        if has_waiter || has_boxes {
-            self.gather_leftovers();
-        } else if !self.is_unusual {
-            self.writes.clear();
+        let stamp = self.stamp();
+        if !self.writes.spill.is_empty() || !self.snapshot.is_untouched() {
+            return self.finish(stamp);
         }
+        self.writes.publish_words(stamp);
+    }
+
+    /// Goes on with a commit that has locked the stripes of its first `locked` entries.
+    #[inline(never)]
+    fn lock_and_finish(&mut self, locked: usize) {
+        let mut spin = self.spin();
+        for index in locked..self.writes.entries.len() {
+            let Some(before) = self.lock(self.writes.entries[index].stripe(), &mut spin) else {
+                self.unlock_unchanged(index);
+                self.fail(Conflict::Locked);
+                return;
+            };
+            let entry = &mut self.writes.entries[index];
+            entry.before = before;
+            self.is_unusual |= entry.held().is_some_and(Version::has_waiter);
+        }
+        self.finish(self.stamp());
+    }
+
+    /// Always validates: stamps repeat, so an unmoved clock does not show that nothing committed.
+    #[inline(never)]
+    fn finish(&mut self, stamp: Version) {
+        if self.snapshot.is_untouched() || self.validate() {
+            self.writes.publish(stamp);
+        } else {
+            self.unlock_unchanged(self.writes.entries.len());
+        }
+    }
+
+    /// Must follow the last lock.
+    #[inline(always)]
+    fn stamp(&self) -> Version {
+        Version::stamp(clock::read().next(), self.stamp_tag)
     }
 
     /// Stamps what a direct attempt wrote, and commits its region. The clock is read last, so
     /// that its advances abort the region only for these few instructions.
-    #[inline]
+    #[inline(never)]
     pub(crate) fn commit_direct(&mut self, region: &Region) {
         if !self.direct.written.is_empty() {
-            let stamp = Version::stamp(clock::read().next(), self.stamp_tag);
+            let stamp = self.stamp();
             self.direct.written.iter().for_each(|stripe| stripe.unlock(stamp));
         }
         // SAFETY: `Attempt::go_direct` was promised that the thread is in this region.
         unsafe { (region.commit)() };
-    }
-
-    /// Returns whether any of the stripes has a waiter, or fails the attempt and holds nothing.
-    #[inline(always)]
-    fn lock_writes(&mut self) -> Option<bool> {
-        let lock = Version::locked_by(self.owner(), self.snapshot.own_tag);
-        let mut has_waiter = false;
-        for (index, entry) in self.writes.entries.iter_mut().enumerate() {
-            let stripe = entry.stripe();
-            let version = stripe.load();
-            if version.is_locked()
-                || !self.snapshot.accepts(version)
-                || !stripe.replace(version, lock)
-            {
-                return self.lock_writes_slow(index);
-            }
-            entry.before = version;
-            has_waiter |= version.has_waiter();
-        }
-        Some(has_waiter)
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn lock_writes_slow(&mut self, first: usize) -> Option<bool> {
-        let mut spin = self.spin();
-        for index in first..self.writes.entries.len() {
-            let Some(before) = self.lock(self.writes.entries[index].stripe(), &mut spin) else {
-                self.unlock_unchanged(index);
-                self.fail(Conflict::Locked);
-                return None;
-            };
-            self.writes.entries[index].before = before;
-        }
-        Some(self.writes.entries.iter().any(|entry| entry.held().is_some_and(Version::has_waiter)))
     }
 
     /// Returns what the stripe held, or `NEVER` if this commit has it locked already.
@@ -119,11 +120,11 @@ impl Descriptor {
         std::ptr::from_ref(self).addr()
     }
 
-    /// Returns whether every read still holds, and fails the attempt with `cause` if not.
+    /// Returns whether every read still holds, and fails the attempt if not.
     #[cold]
     #[inline(never)]
-    pub(crate) fn validate(&mut self, cause: Conflict) -> bool {
-        let verdict = self.snapshot.validate(cause, |stripe, lock| {
+    fn validate(&mut self) -> bool {
+        let verdict = self.snapshot.validate(Conflict::Validation, |stripe, lock| {
             lock.is_locked_by(self.owner()).then(|| self.writes.version_before(stripe))?
         });
         verdict.map_err(|conflict| self.fail(conflict)).is_ok()
@@ -138,31 +139,9 @@ impl Descriptor {
         }
     }
 
-    /// Stores and unlocks, and returns whether some entry now holds a replaced box. It goes
-    /// backwards because the first entry on a stripe is the one that holds its lock.
-    #[inline(always)]
-    fn publish(&mut self, stamp: Version) -> bool {
-        let mut has_boxes = false;
-        for entry in self.writes.entries.iter_mut().rev() {
-            match entry.shape {
-                Shape::Word => entry.slot().store(&[entry.value]),
-                Shape::Words(_) => entry.slot().store(entry.words(&self.writes.spill)),
-                Shape::Boxed(_) => {
-                    entry.value = entry.slot().swap_box(entry.value);
-                    has_boxes = true;
-                }
-            }
-            if entry.held().is_some() {
-                entry.stripe().unlock(stamp);
-            }
-        }
-        has_boxes
-    }
-
-    /// Notes whom to wake and what to retire. It allocates, so it runs after the locks are gone.
-    #[inline(never)]
-    fn gather_leftovers(&mut self) {
-        self.is_unusual = true;
+    /// After a commit, notes whom to wake and what to retire. It allocates, so it holds no lock.
+    #[inline]
+    pub(crate) fn gather_leftovers(&mut self) {
         for entry in &self.writes.entries {
             if entry.held().is_some_and(Version::has_waiter) {
                 self.to_wake.push(entry.stripe());

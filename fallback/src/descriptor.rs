@@ -10,7 +10,7 @@ use crate::garbage::Garbage;
 use crate::reclaim;
 use crate::roster::Lease;
 use crate::snapshot::Snapshot;
-use crate::stripe::{Stripe, Tag, Time, Version};
+use crate::stripe::{Horizon, Stripe, Tag, Time, Version};
 use crate::sync::Bits;
 use crate::value::{Image, Shape, Slot};
 use crate::write_log::WriteLog;
@@ -20,10 +20,9 @@ const MAX_UNWANTED: usize = 16;
 
 pub(crate) struct Descriptor {
     pub(crate) snapshot: Snapshot,
-    /// A read of a version below this bound, or equal to `unlogged_own`, needs no log. These two
-    /// words select among logged, unlogged and direct reads without a test for the mode.
-    pub(crate) unlogged_below: Version,
-    pub(crate) unlogged_own: Version,
+    /// Reads within this need no log. It selects among logged, unlogged and direct reads without a
+    /// test for the mode.
+    pub(crate) unlogged: Horizon,
     pub(crate) is_pin_confirmed: bool,
     /// Ending this attempt takes more than clearing the logs. Set along with any field below that
     /// says so; it lets the common commit test one flag.
@@ -38,9 +37,9 @@ pub(crate) struct Descriptor {
     pub(crate) must_validate: bool,
     /// Unusual when active.
     pub(crate) direct: DirectLog,
-    /// Boxes that the commit unlinked. Unusual when not empty.
+    /// Boxes that the commit unlinked. Writing a box is unusual.
     pub(crate) replaced: Vec<Garbage>,
-    /// Written stripes that had a waiter. Unusual when not empty.
+    /// Written stripes that had a waiter. Meeting one is unusual.
     pub(crate) to_wake: Vec<Stripe>,
     /// The thread is exiting, so the descriptor is not kept. Unusual when set.
     pub(crate) is_disposable: bool,
@@ -52,9 +51,8 @@ impl Descriptor {
     pub(crate) fn new(lease: Lease) -> Box<Self> {
         let own_tag = lease.tag.to_recognise();
         Box::new(Self {
-            snapshot: Snapshot { time: Time::ZERO, own_tag, reads: Vec::new() },
-            unlogged_below: Version::LOWEST,
-            unlogged_own: Version::NEVER,
+            snapshot: Snapshot { horizon: Horizon::at(Time::ZERO), own_tag, reads: Vec::new() },
+            unlogged: Horizon::NOTHING,
             is_pin_confirmed: false,
             is_unusual: false,
             stamp_tag: lease.tag,
@@ -74,18 +72,13 @@ impl Descriptor {
     #[inline(always)]
     pub(crate) fn start(&mut self, logs_reads: bool) {
         let time = clock::read();
-        self.snapshot.time = time;
+        self.snapshot.horizon = Horizon::at(time);
         self.is_pin_confirmed = false;
-        (self.unlogged_below, self.unlogged_own) = if logs_reads {
-            (Version::LOWEST, Version::NEVER)
-        } else {
-            let next = time.next();
-            (Version::stamp(next, Tag::NONE), Version::stamp(next, self.snapshot.own_tag))
-        };
+        self.unlogged = if logs_reads { Horizon::NOTHING } else { Horizon::at(time) };
     }
 
     pub(crate) fn logs_reads(&self) -> bool {
-        self.unlogged_below == Version::LOWEST
+        self.unlogged == Horizon::NOTHING
     }
 
     /// Dooms the attempt. The first cause is the one that is remembered.
@@ -108,10 +101,10 @@ impl Descriptor {
         let image = slot.load();
         // Stamps repeat, but not the ones accepted here: the next is later or has another tag.
         if stripe.load() == version {
-            if version.is_below(self.unlogged_below) || version == self.unlogged_own {
+            if version.is_within(self.unlogged, self.snapshot.own_tag) {
                 return Ok(image);
             }
-            if self.snapshot.accepts(version)
+            if self.snapshot.plainly_accepts(version)
                 && !self.writes.may_hold(stripe)
                 && self.snapshot.has_room()
             {
@@ -175,12 +168,13 @@ impl Descriptor {
     /// to the descriptor. The slot must be freed only through `reclaim`.
     #[inline(always)]
     pub(crate) unsafe fn write(&mut self, slot: Slot<'_>, shape: &'static Shape, image: Image) {
+        self.is_unusual |= shape.is_boxed();
         // SAFETY: the caller vouches for the value, and the attempt's pin keeps the slot allocated.
         unsafe {
             if self.writes.try_insert(slot, shape, &image) {
                 return;
             }
-            std::hint::cold_path();
+
             if self.direct.is_active() {
                 return self.write_direct(slot, shape, &image.0[..shape.words()]);
             }
@@ -193,6 +187,7 @@ impl Descriptor {
     /// # Safety
     ///
     /// As for `write`.
+    #[cold]
     #[inline(never)]
     unsafe fn write_slow(&mut self, slot: Slot<'_>, shape: &'static Shape, words: &[Bits]) {
         // SAFETY: as in `write`.

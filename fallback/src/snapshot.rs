@@ -4,7 +4,7 @@ use crate::backoff::Spin;
 use crate::clock;
 use crate::conflict::Conflict;
 use crate::side;
-use crate::stripe::{Key, Stripe, Tag, Time, Version};
+use crate::stripe::{Horizon, Key, Stripe, Tag, Time, Version};
 
 /// A log this long is checked for repeats before it grows, so rereading takes bounded memory.
 const READS_BEFORE_DEDUP: usize = 1 << 18;
@@ -12,7 +12,7 @@ const READS_BEFORE_DEDUP: usize = 1 << 18;
 /// No versions are logged. A commit that changes a stripe after it was read stamps a time past the
 /// snapshot's and a tag other than ours, so a read is valid exactly while its stripe is accepted.
 pub(crate) struct Snapshot {
-    pub(crate) time: Time,
+    pub(crate) horizon: Horizon,
     pub(crate) own_tag: Tag,
     pub(crate) reads: Vec<Key>,
 }
@@ -22,7 +22,13 @@ impl Snapshot {
     /// that ended before this attempt began, and on locks that we took over an accepted version.
     #[inline(always)]
     pub(crate) fn accepts(&self, version: Version) -> bool {
-        version.is_at_or_before(self.time) || version.tag() == self.own_tag
+        version.has_tag(self.own_tag) || version.is_at_or_before(self.horizon.time())
+    }
+
+    /// A quicker `accepts`, which also turns down every lock and a few acceptable versions.
+    #[inline(always)]
+    pub(crate) fn plainly_accepts(&self, version: Version) -> bool {
+        version.is_within(self.horizon, self.own_tag)
     }
 
     #[inline(always)]
@@ -75,7 +81,7 @@ impl Snapshot {
         if self.accepts(version) {
             return Ok(());
         }
-        if side::wrote_since(key, self.time) {
+        if side::wrote_since(key, self.horizon.time()) {
             return Err(Conflict::OwnWrite);
         }
         match side::version_before(Stripe::of(key), version) {
@@ -89,7 +95,7 @@ impl Snapshot {
     pub(crate) fn extend(&mut self, time: Time, spin: &mut Spin) -> Result<(), Conflict> {
         let now = clock::advance_to(time);
         self.validate(Conflict::Read, |stripe, _| stripe.load_unlocked(spin))?;
-        self.time = now;
+        self.horizon = Horizon::at(now);
         Ok(())
     }
 }

@@ -36,7 +36,7 @@ impl Stripe {
 
     #[inline]
     fn word(self) -> &'static AtomicU64 {
-        &TABLE[self.0 % TABLE.len()]
+        &TABLE[self.0]
     }
 
     /// `SeqCst`, paired with `replace`: a load that misses a lock precedes it, and so precedes that
@@ -95,8 +95,7 @@ impl Stripe {
 /// | Unlocked | 0      | time of latest commit | has a waiter | that commit's tag                   |
 /// | Locked   | 1      | the owner             | 0            | owner's tag, if the old word suited it |
 ///
-/// The lock is the top bit so that one comparison finds "unlocked and old enough", and the tag is
-/// the low byte so that one more finds "mine".
+/// The lock is the top bit and the tag the low byte for the sake of [`Version::is_within`].
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Version(u64);
 
@@ -106,20 +105,18 @@ const TIME_SHIFT: u32 = 9;
 const BELOW_TIME: u64 = (1 << TIME_SHIFT) - 1;
 
 impl Version {
-    pub(crate) const LOWEST: Self = Self(0);
-    pub(crate) const LOWEST_LOCKED: Self = Self(LOCKED);
     /// A word that no stripe holds.
     pub(crate) const NEVER: Self = Self(u64::MAX);
 
     #[inline]
     pub(crate) fn stamp(time: Time, tag: Tag) -> Self {
-        Self(time.0 - BELOW_TIME + u64::from(tag.0))
+        Self(time.0 - BELOW_TIME + tag.0)
     }
 
     /// `owner` is an address that no other committer uses.
     #[inline]
     pub(crate) fn locked_by(owner: usize, tag: Tag) -> Self {
-        Self(LOCKED | (owner as u64 >> 3) << TIME_SHIFT | u64::from(tag.0))
+        Self(LOCKED | (owner as u64 >> 3) << TIME_SHIFT | tag.0)
     }
 
     #[inline]
@@ -143,14 +140,16 @@ impl Version {
         self.0 <= time.0
     }
 
+    /// Flipping the reader's tag out makes its own stamp the lowest word of that time, so one
+    /// comparison finds "unlocked, and old enough or mine".
     #[inline]
-    pub(crate) fn is_below(self, bound: Self) -> bool {
-        self.0 < bound.0
+    pub(crate) fn is_within(self, horizon: Horizon, reader: Tag) -> bool {
+        self.0 ^ reader.0 < horizon.0
     }
 
     #[inline]
-    pub(crate) fn tag(self) -> Tag {
-        Tag(self.0 as u8)
+    pub(crate) fn has_tag(self, tag: Tag) -> bool {
+        self.0 as u8 == tag.0 as u8
     }
 
     #[inline]
@@ -165,6 +164,27 @@ impl Version {
 
     pub(crate) fn with_waiter(self) -> Self {
         Self(self.0 | WAITER)
+    }
+}
+
+/// A bound on the versions that a read can take without further thought.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Horizon(u64);
+
+impl Horizon {
+    pub(crate) const NOTHING: Self = Self(0);
+    pub(crate) const ANY_UNLOCKED: Self = Self(LOCKED);
+
+    /// Versions up to `time`, and the reader's own stamp of the next time if it has no waiter.
+    #[inline]
+    pub(crate) fn at(time: Time) -> Self {
+        Self(time.0 + 2)
+    }
+
+    /// The inverse of `at`.
+    #[inline]
+    pub(crate) fn time(self) -> Time {
+        Time(self.0 - 2)
     }
 }
 
@@ -196,7 +216,7 @@ impl Time {
 
 /// Says which thread stamped a stripe, so that a thread need not distrust its own last commit.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Tag(u8);
+pub(crate) struct Tag(u64);
 
 impl Tag {
     /// Stamped by commits that no thread may take for its own.
@@ -205,14 +225,14 @@ impl Tag {
     /// The tag of the thread with this number, or `NONE` once the supply has run out.
     pub(crate) fn of_thread(number: usize) -> Self {
         match u8::try_from(number + 1) {
-            Ok(tag) if tag < u8::MAX => Self(tag),
+            Ok(tag) if tag < u8::MAX => Self(tag.into()),
             _ => Self::NONE,
         }
     }
 
     /// The tag that a thread which stamps `self` looks for: for `NONE`, one that is never stamped.
     pub(crate) fn to_recognise(self) -> Self {
-        if self == Self::NONE { Self(u8::MAX) } else { self }
+        if self == Self::NONE { Self(u8::MAX.into()) } else { self }
     }
 }
 
@@ -239,6 +259,17 @@ mod tests {
     fn the_last_stamp_is_not_mistaken_for_a_lock() {
         let stamp = Version::stamp(Time::LAST.next(), Tag::of_thread(253)).with_waiter();
         assert!(!stamp.is_locked() && !stamp.is_at_or_before(Time::LAST));
+    }
+
+    #[test]
+    fn a_horizon_takes_old_versions_and_the_readers_own() {
+        let (now, mine, theirs) = (Time::ZERO.next(), Tag::of_thread(4), Tag::of_thread(5));
+        let takes = |version: Version| version.is_within(Horizon::at(now), mine);
+        assert!(takes(Version::stamp(now, theirs).with_waiter()));
+        assert!(takes(Version::stamp(now.next(), mine)));
+        assert!(!takes(Version::stamp(now.next(), theirs)));
+        assert!(!takes(Version::stamp(now.next(), Tag::NONE)));
+        assert!(!takes(Version::locked_by(8, mine)));
     }
 
     #[test]

@@ -43,13 +43,10 @@ pub enum Wait {
 }
 
 /// Is woken by the next commit to a stripe that an attempt read. Dropping it withdraws it.
-pub struct Waiter {
-    bell: Arc<Bell>,
-    stripes: Vec<Stripe>,
-}
+pub struct Waiter(Arc<Bell>);
 
-#[derive(Default)]
 struct Bell {
+    stripes: Vec<Stripe>,
     has_rung: Mutex<bool>,
     ringing: Condvar,
 }
@@ -103,30 +100,31 @@ impl Waiter {
         let mut stripes: Vec<Stripe> = reads.iter().map(|key| Stripe::of(*key)).collect();
         stripes.sort_unstable();
         stripes.dedup();
-        let waiter = Self { bell: Arc::default(), stripes };
-        for &stripe in &waiter.stripes {
-            lock(shard(stripe)).insert((stripe, waiter.id()), Arc::clone(&waiter.bell));
+        let waiter =
+            Self(Arc::new(Bell { stripes, has_rung: Mutex::new(false), ringing: Condvar::new() }));
+        for &stripe in &waiter.0.stripes {
+            lock(shard(stripe)).insert((stripe, waiter.id()), Arc::clone(&waiter.0));
         }
         waiter
     }
 
     fn id(&self) -> usize {
-        Arc::as_ptr(&self.bell).addr()
+        Arc::as_ptr(&self.0).addr()
     }
 
     /// Blocks the thread until it is woken.
     pub fn sleep(self) {
         reclaim::flush();
-        let mut has_rung = lock(&self.bell.has_rung);
+        let mut has_rung = lock(&self.0.has_rung);
         while !*has_rung {
-            has_rung = sleep(&self.bell.ringing, has_rung);
+            has_rung = sleep(&self.0.ringing, has_rung);
         }
     }
 }
 
 impl Drop for Waiter {
     fn drop(&mut self) {
-        for &stripe in &self.stripes {
+        for &stripe in &self.0.stripes {
             lock(shard(stripe)).remove(&(stripe, self.id()));
         }
     }

@@ -1,5 +1,6 @@
 //! The redo log: the values that an attempt will store if it commits.
 
+use std::hint::cold_path;
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
@@ -127,7 +128,7 @@ impl WriteLog {
         self.near[stripe.index() % NEAR_BUCKETS] != 0
     }
 
-    /// Whether more than `clear` is needed after a commit.
+    /// Whether more than `forget_published` is needed after a commit.
     #[inline]
     pub(crate) fn is_elaborate(&self) -> bool {
         !self.far.is_empty() || !self.unwanted.is_empty()
@@ -157,7 +158,12 @@ impl WriteLog {
         image: &Image,
     ) -> bool {
         let (bucket, len) = (slot.stripe().index() % NEAR_BUCKETS, self.entries.len());
-        if self.near[bucket] != 0 || len >= self.room {
+        if len >= self.room {
+            cold_path();
+            return false;
+        }
+        if self.near[bucket] != 0 {
+            cold_path();
             return false;
         }
         self.near[bucket] = len as u8 + 1;
@@ -226,24 +232,51 @@ impl WriteLog {
         self.roll_back_to(Scope::default());
     }
 
-    /// Forgets the entries, whose boxes a commit has taken. The log is not elaborate.
+    /// Stores every value and stamps every stripe, all of which the caller has locked. It goes
+    /// backwards because the first entry on a stripe is the one that holds its lock. A boxed entry
+    /// is left holding the box that it replaced.
     #[inline(always)]
-    pub(crate) fn clear(&mut self) {
-        for entry in &self.entries {
-            self.near[entry.stripe().index() % NEAR_BUCKETS] = 0;
+    pub(crate) fn publish(&mut self, stamp: Version) {
+        for entry in self.entries.iter_mut().rev() {
+            let stripe = entry.stripe();
+            match entry.shape {
+                Shape::Word => entry.slot().store(&[entry.value]),
+                Shape::Words(_) => entry.slot().store(entry.words(&self.spill)),
+                Shape::Boxed(_) => entry.value = entry.slot().swap_box(entry.value),
+            }
+            if entry.held().is_some() {
+                stripe.unlock(stamp);
+            }
+            self.near[stripe.index() % NEAR_BUCKETS] = 0;
         }
+    }
+
+    /// `publish`, where every entry is one word and holds its own lock.
+    #[inline(always)]
+    pub(crate) fn publish_words(&mut self, stamp: Version) {
+        for entry in &self.entries {
+            let stripe = entry.stripe();
+            // SAFETY: the slot is allocated, as in `Entry::slot`, and every slot has a first word.
+            Slot(std::slice::from_ref(unsafe { entry.words.as_ref() })).store(&[entry.value]);
+            stripe.unlock(stamp);
+            self.near[stripe.index() % NEAR_BUCKETS] = 0;
+        }
+    }
+
+    /// Empties a published log that is not elaborate.
+    #[inline(always)]
+    pub(crate) fn forget_published(&mut self) {
         self.entries.clear();
         self.spill.clear();
     }
 
-    /// Does what `clear` does, for a log of any length.
+    /// Empties a published or undone log of any length.
     pub(crate) fn reset(&mut self) {
+        self.forget_published();
         if !self.far.is_empty() {
             self.far.clear();
             self.near.fill(0);
-            self.entries.clear();
         }
-        self.clear();
     }
 
     fn innermost_scope(&self) -> (Scope, u32) {

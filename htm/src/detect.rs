@@ -43,8 +43,11 @@ pub enum Unusable {
 pub fn detect() -> Result<Rtm, Unusable> {
     static VERDICT: OnceLock<Result<Rtm, Unusable>> = OnceLock::new();
     *VERDICT.get_or_init(|| {
-        check_cpuid(CpuIdReaderNative)?;
-        // SAFETY: CPUID has just reported RTM.
+        // For tests under tools that execute the instructions but cannot say so in CPUID.
+        if !cfg!(hytm_skip_cpuid) {
+            check_cpuid(CpuIdReaderNative)?;
+        }
+        // SAFETY: CPUID has just reported RTM, or whoever built the tests vouches for it.
         let rtm = unsafe { Rtm::assume_present() };
         if !(0..PROBES).any(|_| rtm.begin().is_ok()) {
             return Err(Unusable::ProbeFailed);

@@ -23,6 +23,7 @@ pub enum Abort {
 
 impl Abort {
     /// Several bits can be set at once. The one that says most about another try wins.
+    #[inline(never)]
     pub(crate) fn from_status(status: u32) -> Self {
         if status & EXPLICIT != 0 {
             Self::Explicit((status >> 24) as u8)
