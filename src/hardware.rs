@@ -6,9 +6,8 @@ use hytm_fallback::{Attempt, Obstacle, Region, back_off};
 use hytm_htm::{Abort, Retries, Rtm, Throttle, Unusable, detect};
 
 use crate::mode::{self, Mode};
+use crate::policy;
 use crate::stats::Event;
-
-const HARDWARE_ATTEMPTS: u32 = 4;
 
 static REGION: Region = Region { commit: Rtm::commit, abort };
 
@@ -62,7 +61,7 @@ impl Trial {
         }
         *trial = Some(Self {
             rtm,
-            retries: Retries::new(HARDWARE_ATTEMPTS, Obstacle::Locked as u8),
+            retries: Retries::new(policy::hardware_attempts(), Obstacle::Locked as u8),
             throttle,
         });
         // SAFETY: the attempt is unused, and leaves `try_region` either inside a region or no
@@ -111,6 +110,9 @@ macro_rules! obstacles {
 obstacles! {
     Locked => HardwareLockBusy,
     Undo => ExplicitUndo,
+    Priority => ExplicitPriority,
+    OpenChild => ExplicitOpenNesting,
+    AbortHook => ExplicitAbortHook,
     AtomicCall => ExplicitAtomicCall,
     Unfinished => ExplicitUnfinished,
 }

@@ -23,6 +23,18 @@ impl Display for StmError {
 
 impl Error for StmError {}
 
+/// [`atomically_timeout`](crate::atomically_timeout) ran out of time, and wrote nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct TimedOut;
+
+impl Display for TimedOut {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the transaction timed out")
+    }
+}
+
+impl Error for TimedOut {}
+
 /// The result of a step in a transaction.
 pub type StmResult<T> = Result<T, StmError>;
 

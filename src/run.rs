@@ -1,18 +1,16 @@
 //! The loop that runs attempts until one commits.
 
-use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use hytm_fallback::{Attempt, Conflict, Wait, back_off};
+use hytm_fallback::{Attempt, Conflict, Patience};
 
+use crate::hooks::{Hooks, Panic};
 use crate::stats::Event;
+use crate::struggle::{Setback, Struggle};
 use crate::{
     StmError, Transaction, TransactionClosureResult, TransactionControl, TransactionError,
     TransactionResult,
 };
-
-/// A transaction that has spoilt its own reads this often is taken to do so every time.
-const MAX_OWN_WRITES: u16 = 1000;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Kind {
@@ -20,18 +18,21 @@ pub(crate) enum Kind {
     ReadOnly,
 }
 
+/// Gives `Abandoned` when `control` says so, or `patience` runs out.
+///
 /// `body` is called from one place, so it is inlined once and serves both paths.
 #[inline(always)]
 #[track_caller]
 pub(crate) fn run<T, E>(
     kind: Kind,
+    patience: &Patience,
     mut control: impl FnMut(StmError) -> TransactionControl,
     mut body: impl FnMut(&mut Transaction) -> TransactionClosureResult<T, E>,
 ) -> TransactionResult<T, E> {
     let mut attempt = first_attempt(kind);
     let mut struggle = Struggle::default();
     loop {
-        let setback = match run_attempt(attempt, &mut body) {
+        let setback = match run_attempt(attempt, patience, &mut body) {
             Ok(Ok(value)) => return TransactionResult::Validated(value),
             Ok(Err(error)) => return TransactionResult::Cancelled(error),
             Err(setback) => setback,
@@ -39,14 +40,16 @@ pub(crate) fn run<T, E>(
         if control(setback.signal()) == TransactionControl::Abort {
             return TransactionResult::Abandoned;
         }
-        struggle = struggle.recover_from(setback);
-        attempt = Attempt::begin();
+        let Some(next) = struggle.block_for_next_attempt(setback, patience) else {
+            return TransactionResult::Abandoned;
+        };
+        attempt = next;
     }
 }
 
 /// Returns inside a hardware region if it can.
 #[inline(always)]
-fn first_attempt(kind: Kind) -> Attempt {
+pub(crate) fn first_attempt(kind: Kind) -> Attempt {
     let attempt = match kind {
         Kind::ReadWrite => Attempt::begin(),
         Kind::ReadOnly => Attempt::begin_unlogged(),
@@ -56,126 +59,100 @@ fn first_attempt(kind: Kind) -> Attempt {
     attempt
 }
 
+/// Runs `body`, ends the attempt, and runs its hooks.
 #[inline(always)]
-fn run_attempt<T, E>(
+pub(crate) fn run_attempt<T, E>(
     attempt: Attempt,
-    body: &mut impl FnMut(&mut Transaction) -> TransactionClosureResult<T, E>,
+    patience: &Patience,
+    body: impl FnOnce(&mut Transaction) -> TransactionClosureResult<T, E>,
 ) -> Result<Result<T, E>, Setback> {
-    let mut tx = Transaction::new(attempt);
+    let mut tx = Transaction::new(attempt, *patience);
     let outcome = catch_unwind(AssertUnwindSafe(|| body(&mut tx)));
-    let attempt = tx.into_attempt();
+    let (attempt, hooks) = tx.into_parts();
     match outcome {
-        Ok(Ok(value)) => match attempt.commit() {
-            Ok(()) => Ok(Ok(value)),
-            Err(conflict) => Err(Setback::conflict(conflict, 0)),
+        Ok(Ok(value)) => match attempt.commit(patience) {
+            Ok(()) => {
+                if hooks.is_some() {
+                    run_hooks(hooks, true);
+                } else {
+                    // There is nothing to drop, but the compiler would call to find that out.
+                    std::mem::forget(hooks);
+                }
+                Ok(Ok(value))
+            }
+            Err(conflict) => Err(conflicted(conflict, 0, hooks)),
         },
-        Ok(Err(TransactionError::Stm(signal))) => Err(signalled(attempt, signal)),
-        Ok(Err(TransactionError::Abort(error))) => unless_doomed(attempt).map(|_| Err(error)),
-        Err(payload) => Err(panicked(attempt, payload)),
+        Ok(Err(TransactionError::Stm(signal))) => Err(signalled(attempt, hooks, signal, patience)),
+        Ok(Err(TransactionError::Abort(error))) => cancelled(attempt, hooks).map(|()| Err(error)),
+        Err(panic) => Err(panicked(attempt, hooks, panic)),
     }
 }
 
-/// Whatever a doomed attempt says may only be its conflict in disguise, so it is not believed.
-#[cold]
 #[inline(never)]
-fn unless_doomed(attempt: Attempt) -> Result<Attempt, Setback> {
-    match attempt.conflict() {
-        Some(conflict) => Err(Setback::conflict(conflict, attempt.write_count())),
-        None => Ok(attempt),
+fn run_hooks(hooks: Option<Box<Hooks>>, has_committed: bool) {
+    if let Some(Err(panic)) = hooks.map(|hooks| hooks.run(has_committed)) {
+        resume_unwind(panic);
     }
 }
 
+/// The attempt has ended.
 #[cold]
 #[inline(never)]
-fn signalled(attempt: Attempt, signal: StmError) -> Setback {
-    match (unless_doomed(attempt), signal) {
-        (Err(setback), _) => setback,
-        (Ok(attempt), StmError::Retry) => Setback::Retry(attempt.into_wait(true)),
-        (Ok(attempt), StmError::Failure) => {
-            drop(attempt);
-            Event::SoftwareExplicit.count();
-            Setback::Failure
+fn conflicted(conflict: Conflict, writes: usize, hooks: Option<Box<Hooks>>) -> Setback {
+    let setback = Setback::conflict(conflict, writes);
+    let has_open_commit = hooks.as_ref().is_some_and(|hooks| hooks.has_open_commit());
+    run_hooks(hooks, false);
+    // Another attempt would commit the child again, and fail in the same way.
+    assert!(
+        !(has_open_commit && conflict == Conflict::OwnWrite),
+        "hytm: an open child changed a variable that its parent had read, so the parent can never \
+         commit. Read that variable only inside `open`."
+    );
+    setback
+}
+
+/// Aborts the attempt. What a doomed one says may be its conflict in disguise, and is not believed.
+#[cold]
+#[inline(never)]
+fn cancelled(attempt: Attempt, hooks: Option<Box<Hooks>>) -> Result<(), Setback> {
+    let (conflict, writes) = (attempt.conflict(), attempt.write_count());
+    drop(attempt);
+    match conflict {
+        Some(conflict) => Err(conflicted(conflict, writes, hooks)),
+        None => {
+            run_hooks(hooks, false);
+            Ok(())
         }
     }
 }
 
 #[cold]
 #[inline(never)]
-fn panicked(attempt: Attempt, payload: Box<dyn Any + Send>) -> Setback {
-    match unless_doomed(attempt).map(drop) {
-        Err(setback) => setback,
-        Ok(()) => resume_unwind(payload),
+fn signalled(
+    attempt: Attempt,
+    hooks: Option<Box<Hooks>>,
+    signal: StmError,
+    patience: &Patience,
+) -> Setback {
+    if signal == StmError::Retry && attempt.conflict().is_none() {
+        // The watch starts before the hooks run, so that their commits are not missed.
+        let wait = attempt.into_wait(!matches!(patience, Patience::Brief));
+        run_hooks(hooks, false);
+        return Setback::Retry(wait);
     }
+    cancelled(attempt, hooks).err().unwrap_or_else(|| {
+        Event::SoftwareExplicit.count();
+        Setback::Failure
+    })
 }
 
-/// How an attempt ended that must be followed by another.
-enum Setback {
-    Conflict {
-        conflict: Conflict,
-        writes: u32,
-    },
-    /// The closure asked to run again, with no conflict.
-    Failure,
-    Retry(Wait),
-}
-
-impl Setback {
-    #[cold]
-    #[inline(never)]
-    fn conflict(conflict: Conflict, writes: usize) -> Self {
-        Event::from(conflict).count();
-        Self::Conflict { conflict, writes: writes as u32 }
+#[cold]
+#[inline(never)]
+fn panicked(attempt: Attempt, hooks: Option<Box<Hooks>>, panic: Panic) -> Setback {
+    if attempt.conflict().is_some() {
+        return signalled(attempt, hooks, StmError::Failure, &Patience::Endless);
     }
-
-    fn signal(&self) -> StmError {
-        match self {
-            Self::Conflict { .. } | Self::Failure => StmError::Failure,
-            Self::Retry(_) => StmError::Retry,
-        }
-    }
-}
-
-/// What a transaction remembers from one attempt to the next.
-#[derive(Clone, Copy, Default)]
-#[repr(align(4))]
-struct Struggle {
-    aborts: u16,
-    own_writes: u16,
-}
-
-impl Struggle {
-    /// Waits until another attempt is worth making.
-    #[cold]
-    #[inline(never)]
-    #[track_caller]
-    fn recover_from(mut self, setback: Setback) -> Self {
-        match setback {
-            Setback::Conflict { conflict: Conflict::Unlogged, .. } => {}
-            Setback::Conflict { conflict: Conflict::OwnWrite, .. } => {
-                self.own_writes += 1;
-                assert!(
-                    self.own_writes < MAX_OWN_WRITES,
-                    "hytm: this transaction keeps changing, with `write_atomic`, a variable that \
-                     it has read, so it can never commit. Use `write` instead."
-                );
-            }
-            Setback::Conflict { writes, .. } => {
-                self.aborts = self.aborts.saturating_add(1);
-                back_off(self.aborts.into(), writes as usize);
-            }
-            Setback::Failure => back_off(u32::MAX, 0),
-            Setback::Retry(Wait::Unlogged) => Event::SoftwareUnlogged.count(),
-            Setback::Retry(Wait::Changed) => Event::Wait.count(),
-            Setback::Retry(Wait::Sleep(waiter)) => {
-                Event::Wait.count();
-                waiter.sleep();
-                self.aborts = 0;
-            }
-            Setback::Retry(Wait::Hopeless) => panic!(
-                "hytm: `retry` was called by a transaction that has read nothing, so it would \
-                 sleep for ever. Read the variable that you are waiting for in the transaction."
-            ),
-        }
-        self
-    }
+    // The closure's panic came first, so it is the one to pass on.
+    let _ = catch_unwind(AssertUnwindSafe(|| cancelled(attempt, hooks)));
+    resume_unwind(panic)
 }

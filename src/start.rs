@@ -1,17 +1,26 @@
 //! The ways to start a transaction.
 
 use std::convert::Infallible;
+use std::time::{Duration, Instant};
 
-use crate::run::{Kind, run};
+use hytm_fallback::{Attempt, Patience, Ticket, refuse_nesting};
+
+use crate::run::{Kind, run, run_attempt};
+use crate::struggle::{Setback, with_priority};
 use crate::{
-    ReadTransaction, StmError, StmResult, Transaction, TransactionClosureResult,
+    ReadTransaction, StmError, StmResult, TimedOut, Transaction, TransactionClosureResult,
     TransactionControl, TransactionError, TransactionResult,
 };
+
+const ENDLESS: &Patience = &Patience::Endless;
 
 /// Runs `body` as if no other thread were running, and returns what it gives.
 ///
 /// `body` may run several times, so it should do nothing but use variables and compute. Every
 /// run, even one that is thrown away, sees a consistent state.
+///
+/// A transaction that keeps being aborted takes priority, and other writers wait while it makes
+/// its last run. So it always finishes, and `body` must not wait for a thread that writes.
 ///
 /// # Panics
 ///
@@ -35,7 +44,7 @@ pub fn atomically<T, F>(mut body: F) -> T
 where
     F: FnMut(&mut Transaction) -> StmResult<T>,
 {
-    committed(run(Kind::ReadWrite, carry_on, |tx| body(tx).map_err(TransactionError::Stm)))
+    committed(run(Kind::ReadWrite, ENDLESS, carry_on, |tx| body(tx).map_err(TransactionError::Stm)))
 }
 
 /// Like [`atomically`], but `body` may [`abort`](crate::abort): then nothing is written, and its
@@ -61,7 +70,7 @@ pub fn atomically_with_err<T, E, F>(body: F) -> Result<T, E>
 where
     F: FnMut(&mut Transaction) -> TransactionClosureResult<T, E>,
 {
-    never_abandoned(run(Kind::ReadWrite, carry_on, body))
+    never_abandoned(run(Kind::ReadWrite, ENDLESS, carry_on, body))
 }
 
 /// Like [`atomically`], for a `body` that only reads. It is faster, because it first tries to do
@@ -78,7 +87,75 @@ where
 #[inline]
 #[track_caller]
 pub fn read_only<T>(mut body: impl FnMut(&mut ReadTransaction) -> StmResult<T>) -> T {
-    committed(run(Kind::ReadOnly, carry_on, |tx| body(tx).map_err(TransactionError::Stm)))
+    committed(run(Kind::ReadOnly, ENDLESS, carry_on, |tx| body(tx).map_err(TransactionError::Stm)))
+}
+
+/// Like [`atomically`], but gives up after `limit`, whether it is waiting or contending.
+///
+/// `body` runs at least once, and is never interrupted.
+///
+/// # Errors
+///
+/// [`TimedOut`], and then nothing is written.
+///
+/// # Panics
+///
+/// If `body` does, or inside another transaction.
+///
+/// ```
+/// use std::time::Duration;
+/// use hytm::{TVar, TimedOut, atomically_timeout, guard};
+///
+/// let is_ready = TVar::new(false);
+/// let outcome = atomically_timeout(Duration::from_millis(5), |tx| guard(is_ready.read(tx)?));
+/// assert_eq!(outcome, Err(TimedOut));
+/// ```
+#[inline]
+#[track_caller]
+pub fn atomically_timeout<T>(
+    limit: Duration,
+    mut body: impl FnMut(&mut Transaction) -> StmResult<T>,
+) -> Result<T, TimedOut> {
+    let patience = Instant::now().checked_add(limit).map_or(Patience::Endless, Patience::Until);
+    let body = |tx: &mut Transaction| body(tx).map_err(TransactionError::<Infallible>::Stm);
+    run(Kind::ReadWrite, &patience, carry_on, body).validated().ok_or(TimedOut)
+}
+
+/// Runs `body` exactly once, as a transaction that nothing can abort, so it may do I/O.
+///
+/// Readers carry on meanwhile, but every other writer in the process waits. So keep it short, and
+/// never wait in it for a thread that writes.
+///
+/// # Errors
+///
+/// It cannot wait or run again, so an error from `body`, [`retry`](crate::retry) included, is
+/// returned as it is. Nothing is written then.
+///
+/// # Panics
+///
+/// If `body` does; inside another transaction; or if `body` changes, with an `_atomic` call,
+/// something that it has read. Nothing is written.
+///
+/// ```
+/// let invoices = hytm::TVar::new(0);
+/// hytm::irrevocably(|tx| {
+///     let number = invoices.read(tx)? + 1;
+///     println!("invoice {number}");
+///     invoices.write(tx, number)
+/// })?;
+/// # Ok::<(), hytm::StmError>(())
+/// ```
+#[track_caller]
+pub fn irrevocably<T>(body: impl FnOnce(&mut Transaction) -> StmResult<T>) -> StmResult<T> {
+    refuse_nesting();
+    let token = Ticket::take().redeem(Patience::Endless).ok();
+    let attempt = with_priority(Attempt::begin(), token);
+    run_attempt(attempt, ENDLESS, |tx| body(tx).map_err(TransactionError::Abort)).unwrap_or_else(|_: Setback| {
+        panic!(
+            "hytm: an irrevocable transaction changed, with an `_atomic` call, something that it \
+             had read, so it cannot commit. Make the change through the transaction."
+        )
+    })
 }
 
 /// Drops the replaced values that no transaction can still see, whichever thread replaced them.
@@ -148,7 +225,7 @@ impl Transaction {
         C: FnMut(StmError) -> TransactionControl,
     {
         let body = |tx: &mut Self| body(tx).map_err(TransactionError::<Infallible>::Stm);
-        run(Kind::ReadWrite, control, body).validated()
+        run(Kind::ReadWrite, ENDLESS, control, body).validated()
     }
 
     /// [`with_control`](Self::with_control) and [`with_err`](Self::with_err) together.
@@ -163,7 +240,7 @@ impl Transaction {
         F: FnMut(&mut Self) -> TransactionClosureResult<T, E>,
         C: FnMut(StmError) -> TransactionControl,
     {
-        run(Kind::ReadWrite, control, body)
+        run(Kind::ReadWrite, ENDLESS, control, body)
     }
 }
 

@@ -18,13 +18,18 @@ pub(crate) enum Event {
     ExplicitUnfinished,
     ExplicitUndo,
     ExplicitAtomicCall,
+    ExplicitPriority,
+    ExplicitOpenNesting,
+    ExplicitAbortHook,
     SoftwareLockBusy,
     SoftwareRead,
     SoftwareValidation,
     SoftwareUnlogged,
     SoftwareOwnWrite,
+    SoftwareRefused,
     SoftwareExplicit,
     Wait,
+    PriorityRun,
 }
 
 impl Event {
@@ -41,6 +46,7 @@ impl From<Conflict> for Event {
             Conflict::Validation => Self::SoftwareValidation,
             Conflict::Unlogged => Self::SoftwareUnlogged,
             Conflict::OwnWrite => Self::SoftwareOwnWrite,
+            Conflict::Refused => Self::SoftwareRefused,
         }
     }
 }
@@ -146,6 +152,10 @@ counts! {
         software_aborts: SoftwareAborts = SoftwareAborts::from_counts(counts),
         /// Times that a transaction waited, by [`retry`](crate::retry), however briefly.
         waits: u64 = counts[Event::Wait as usize],
+        /// Attempts that ran with priority, irrevocable ones included.
+        priority_runs: u64 = counts[Event::PriorityRun as usize],
+        /// Commits that had to wait for another thread's priority.
+        priority_waits: u64 = counts[tally::REFUSALS],
     }
 }
 
@@ -174,6 +184,12 @@ causes! {
         undo = counts[Event::ExplicitUndo as usize],
         /// The closure made an `_atomic` call.
         atomic_call = counts[Event::ExplicitAtomicCall as usize],
+        /// Another thread had priority, and a region cannot wait.
+        priority = counts[Event::ExplicitPriority as usize],
+        /// The closure called [`open`](crate::Transaction::open).
+        open_nesting = counts[Event::ExplicitOpenNesting as usize],
+        /// The closure called [`on_abort`](crate::Transaction::on_abort).
+        abort_hook = counts[Event::ExplicitAbortHook as usize],
     }
 }
 
@@ -188,8 +204,10 @@ causes! {
         validation = counts[Event::SoftwareValidation as usize],
         /// [`read_only`](crate::read_only) met a recent write, or had to wait, and needed a log.
         unlogged = counts[Event::SoftwareUnlogged as usize],
-        /// The closure changed a variable that it had read, with an `_atomic` call.
+        /// The closure changed a variable that it had read, by an `_atomic` call or open child.
         own_write = counts[Event::SoftwareOwnWrite as usize],
+        /// A task or a timed transaction stopped waiting for another thread's priority.
+        refused = counts[Event::SoftwareRefused as usize],
         /// The closure returned [`StmError::Failure`](crate::StmError::Failure) with no conflict.
         explicit = counts[Event::SoftwareExplicit as usize],
     }
@@ -219,6 +237,8 @@ impl Display for Stats {
         self.explicit_aborts.write_rows(f, "explicit aborts")?;
         self.software_aborts.write_rows(f, "software aborts")?;
         write_row(f, "waits", self.waits)?;
+        write_row(f, "priority runs", self.priority_runs)?;
+        write_row(f, "priority waits", self.priority_waits)?;
         write!(f, "{:<18}{:>13.2}%", "fallback rate", 100.0 * self.fallback_rate())
     }
 }

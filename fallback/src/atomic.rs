@@ -1,6 +1,7 @@
 //! One-operation transactions, by a shorter route than an attempt.
 
 use crate::direct::{self, Obstacle};
+use crate::priority::{self, Patience, Turn};
 use crate::roster::Lease;
 use crate::stripe::{Tag, Version};
 use crate::value::{Image, Shape, Slot};
@@ -65,13 +66,18 @@ fn keep_from_repeating(version: Version) {
 unsafe fn store(slot: Slot<'_>, shape: &Shape, image: &Image) {
     let (lease, stripe) = (Lease::take(), slot.stripe());
     let lock = Version::locked_by(std::ptr::from_ref(lease.record()).addr(), Tag::NONE);
-    let before = loop {
+    let mut turn = None;
+    let (before, time) = loop {
         let version = stripe.await_unlocked();
         if stripe.replace(version, lock) {
-            break version;
+            let (time, is_token_held) = clock::read_to_commit();
+            if !is_token_held || priority::is_mine() {
+                break (version, time);
+            }
+            stripe.unlock(version);
+            turn = Turn::wait(Patience::Endless);
         }
     };
-    let time = clock::read().next();
     let stamp =
         if lease.in_attempt() { side::stamp(time) } else { Version::stamp(time, lease.tag) };
     let replaced = if shape.is_boxed() {
@@ -82,6 +88,7 @@ unsafe fn store(slot: Slot<'_>, shape: &Shape, image: &Image) {
         None
     };
     stripe.unlock(stamp);
+    drop(turn);
 
     if lease.in_attempt() {
         side::note(&lease, slot.key(), Some(before), time);

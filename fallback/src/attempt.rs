@@ -1,28 +1,16 @@
 //! One run of a transaction, from its snapshot to its commit or abort.
 
-use std::cell::Cell;
-use std::mem::{self, ManuallyDrop};
+use std::mem::ManuallyDrop;
 
 use crate::conflict::Conflict;
 use crate::descriptor::Descriptor;
 use crate::direct::{self, Obstacle, Region};
-use crate::roster::{Lease, Record};
+use crate::priority::{self, Patience, Token};
 use crate::stripe::Horizon;
-use crate::sync::{Ordering, at_exit, local};
 use crate::value::{Image, Shape};
 use crate::var::Var;
 use crate::wait::{self, Wait};
-use crate::write_log::WriteLog;
-use crate::{reclaim, side, tally};
-
-/// Logs with room for more entries than this are freed once they have stopped being needed.
-const LARGE_LOG: usize = 4096;
-const UNDERUSED_ATTEMPTS_BEFORE_SHRINKING: u8 = 16;
-
-local! {
-    /// Empty while an attempt has the descriptor, which is how nesting is noticed.
-    static IDLE: Cell<Option<ManuallyDrop<Box<Descriptor>>>> = Cell::new(None);
-}
+use crate::{clock, lifecycle, tally};
 
 /// A running attempt. Dropping it aborts it.
 ///
@@ -54,10 +42,42 @@ impl Attempt {
 
     #[inline(always)]
     fn start(logs_reads: bool) -> Self {
-        let mut descriptor = take_idle().unwrap_or_else(first_descriptor);
-        reclaim::pin(&descriptor.lease.attempt_pin);
+        let mut descriptor = lifecycle::begin();
         descriptor.start(logs_reads);
         Self(ManuallyDrop::new(descriptor))
+    }
+
+    /// Starts an open child: an attempt of its own, which sees none of this one's writes and
+    /// commits at once. It must end before this one does, and this one is then always validated.
+    pub fn begin_child(&mut self) -> Self {
+        direct::escape(Obstacle::OpenChild);
+        (self.0.must_validate, self.0.is_unusual) = (true, true);
+        let mut child = lifecycle::begin_child();
+        child.start(true);
+        Self(ManuallyDrop::new(child))
+    }
+
+    /// Aborts `child`, and makes its reads this attempt's own, so that a wait covers them. Fails
+    /// if they are out of date, or this attempt's are, which dooms it.
+    pub fn adopt_reads(&mut self, mut child: Self) -> Result<(), Conflict> {
+        let (now, mut spin) = (clock::read(), priority::spin());
+        self.0.snapshot.extend(now, &mut spin).map_err(|conflict| self.0.fail(conflict))?;
+        // Checked second, so they are known to hold at this attempt's new snapshot.
+        child.0.snapshot.extend(now, &mut spin)?;
+        self.0.snapshot.reads.extend(&child.0.snapshot.reads);
+        Ok(())
+    }
+
+    /// Keeps `token`, which was taken before this attempt began, until it ends.
+    #[must_use]
+    pub fn holding(mut self, token: Token) -> Self {
+        (self.0.token, self.0.is_unusual) = (Some(token), true);
+        self
+    }
+
+    /// Dooms the attempt.
+    pub fn fail(&mut self, conflict: Conflict) {
+        self.0.fail(conflict);
     }
 
     /// Runs the rest of this attempt in `region`, without logs.
@@ -67,7 +87,6 @@ impl Attempt {
     /// The attempt must be unused. Unless [`leave_direct`](Self::leave_direct) comes first, the
     /// thread must be inside `region` from the attempt's first use until the attempt calls one of
     /// the region's functions, and those must do as [`Region`] says.
-
     #[inline]
     pub unsafe fn go_direct(&mut self, region: &'static Region) {
         if !cfg!(feature = "direct") {
@@ -85,7 +104,6 @@ impl Attempt {
     }
 
     /// Makes an unused direct attempt an ordinary logged one, with a new snapshot.
-
     pub fn leave_direct(&mut self) {
         if self.0.direct.is_active() {
             self.0.direct.set_region(None);
@@ -158,40 +176,35 @@ impl Attempt {
         }
     }
 
-    /// Commits, then wakes waiters and drops the values that are due.
+    /// Commits, then wakes waiters and drops the values that are due. If another thread has the
+    /// priority token, waits for it as `patience` allows.
     #[inline(always)]
-    pub fn commit(self) -> Result<(), Conflict> {
+    pub fn commit(self, patience: &Patience) -> Result<(), Conflict> {
         let mut descriptor = self.into_descriptor();
         if descriptor.is_unusual {
             std::hint::cold_path();
             if let Some(region) = descriptor.direct.region() {
                 descriptor.commit_direct(region);
-                return end_after_commit(descriptor, tally::DIRECT_COMMITS);
+                return lifecycle::end_after_commit(descriptor, tally::DIRECT_COMMITS, patience);
             }
             descriptor.commit_unusual();
-            return end_after_commit(descriptor, tally::LOGGED_COMMITS);
+            return lifecycle::end_after_commit(descriptor, tally::LOGGED_COMMITS, patience);
         }
         if !descriptor.writes.entries.is_empty() {
             descriptor.commit_usual();
             if descriptor.is_unusual {
-                return end_after_commit(descriptor, tally::LOGGED_COMMITS);
+                return lifecycle::end_after_commit(descriptor, tally::LOGGED_COMMITS, patience);
             }
             descriptor.writes.forget_published();
         }
-        descriptor.snapshot.reads.clear();
-        let record = descriptor.lease.record();
-        record.count(tally::LOGGED_COMMITS);
-        reclaim::unpin(&record.attempt_pin);
-        keep(descriptor);
-        if record.has_chores.load(Ordering::Relaxed) {
-            do_chores(&Lease::take());
-        }
+        lifecycle::end_usual(descriptor);
         Ok(())
     }
 
     /// Aborts, and starts watching what the attempt read. Spins for a moment first if `may_spin`.
     pub fn into_wait(self, may_spin: bool) -> Wait {
         direct::escape(Obstacle::Unfinished);
+        let may_spin = may_spin && !priority::is_mine();
         if self.0.logs_reads() { wait::watch(&self.0.snapshot, may_spin) } else { Wait::Unlogged }
     }
 
@@ -206,118 +219,6 @@ impl Drop for Attempt {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: the attempt is not used again.
-        abort(unsafe { ManuallyDrop::take(&mut self.0) });
+        lifecycle::abort(unsafe { ManuallyDrop::take(&mut self.0) });
     }
-}
-
-#[cold]
-#[inline(never)]
-fn first_descriptor() -> Box<Descriptor> {
-    let lease = Lease::take();
-    assert!(
-        !lease.in_attempt(),
-        "hytm: a transaction was started inside another transaction. Pass the outer one's \
-         `&mut Transaction` to the inner code instead of calling `atomically` again."
-    );
-    let mut descriptor = Descriptor::new(lease);
-    descriptor.is_disposable = !will_be_freed_at_exit();
-    descriptor.is_unusual = descriptor.is_disposable;
-    descriptor
-}
-
-fn will_be_freed_at_exit() -> bool {
-    at_exit!(take_idle)
-}
-
-#[inline(always)]
-fn take_idle() -> Option<Box<Descriptor>> {
-    IDLE.with(|idle| idle.take()).map(ManuallyDrop::into_inner)
-}
-
-#[inline(always)]
-fn keep(descriptor: Box<Descriptor>) {
-    let descriptor = ManuallyDrop::new(descriptor);
-    IDLE.with(|idle| idle.set(Some(descriptor)));
-}
-
-#[inline(never)]
-fn end_after_commit(mut descriptor: Box<Descriptor>, counter: usize) -> Result<(), Conflict> {
-    if let Some(conflict) = descriptor.conflict {
-        abort(descriptor);
-        return Err(conflict);
-    }
-    descriptor.gather_leftovers();
-    descriptor.lease.count(counter);
-    end(descriptor);
-    Ok(())
-}
-
-#[inline(never)]
-fn abort(mut descriptor: Box<Descriptor>) {
-    direct::escape(Obstacle::Unfinished);
-    // Before the undo, which would make large logs look unused.
-    descriptor.underused_streak *= u8::from(is_underused(&descriptor));
-    descriptor.writes.undo_all();
-    end(descriptor);
-}
-
-/// Leaves the attempt, and only then runs user code: wakers and destructors may start another.
-fn end(mut descriptor: Box<Descriptor>) {
-    let lease = Lease::take();
-    let has_garbage = !descriptor.replaced.is_empty() || !descriptor.writes.unwanted.is_empty();
-    if has_garbage {
-        reclaim::retire(&lease, descriptor.replaced.drain(..));
-        reclaim::discard(descriptor.writes.unwanted.drain(..));
-    }
-    let to_wake = mem::take(&mut descriptor.to_wake);
-    reset(&mut descriptor);
-    reclaim::unpin(&lease.attempt_pin);
-    if !descriptor.is_disposable {
-        keep(descriptor);
-    }
-    to_wake.into_iter().for_each(wait::wake);
-    if has_garbage || lease.has_chores.load(Ordering::Relaxed) {
-        do_chores(&lease);
-    }
-}
-
-fn reset(descriptor: &mut Descriptor) {
-    if descriptor.direct.is_active() {
-        descriptor.direct.set_region(None);
-
-        descriptor.direct.written.clear();
-        descriptor.direct.scopes.clear();
-        descriptor.writes.allow_quick_inserts(true);
-    }
-    descriptor.underused_streak =
-        if is_underused(descriptor) { descriptor.underused_streak + 1 } else { 0 };
-    descriptor.snapshot.reads.clear();
-    descriptor.writes.reset();
-    if descriptor.underused_streak >= UNDERUSED_ATTEMPTS_BEFORE_SHRINKING {
-        descriptor.snapshot.reads = Vec::new();
-        descriptor.writes = WriteLog::new();
-        descriptor.replaced = Vec::new();
-    }
-    descriptor.conflict = None;
-    descriptor.must_validate = false;
-    // Staying unusual brings every attempt back here until the logs have shrunk.
-    descriptor.is_unusual = log_capacity(descriptor) > LARGE_LOG;
-}
-
-fn log_capacity(descriptor: &Descriptor) -> usize {
-    descriptor.snapshot.reads.capacity() + descriptor.writes.entries.capacity()
-}
-
-fn is_underused(descriptor: &Descriptor) -> bool {
-    let used = descriptor.snapshot.reads.len() + descriptor.writes.entries.len();
-    log_capacity(descriptor) > LARGE_LOG.max(16 * used)
-}
-
-#[inline(never)]
-fn do_chores(record: &Record) {
-    if record.has_chores.load(Ordering::Relaxed) {
-        record.has_chores.store(false, Ordering::Relaxed);
-        side::forget();
-    }
-    reclaim::settle(record);
 }

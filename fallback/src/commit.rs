@@ -6,8 +6,10 @@ use crate::backoff::Spin;
 use crate::clock;
 use crate::conflict::Conflict;
 use crate::descriptor::Descriptor;
-use crate::direct::Region;
-use crate::stripe::{Stripe, Tag, Version};
+use crate::direct::{Obstacle, Region};
+use crate::priority::{self, Patience, Turn};
+use crate::side;
+use crate::stripe::{Stripe, Tag, Time, Version};
 
 impl Descriptor {
     /// Commits any logged attempt, or leaves the reason why not in `conflict`.
@@ -42,17 +44,17 @@ impl Descriptor {
             }
             entry.before = version;
         }
-        let stamp = self.stamp();
-        if !self.writes.spill.is_empty() || !self.snapshot.is_untouched() {
-            return self.finish(stamp);
+        let (time, is_token_held) = clock::read_to_commit();
+        if is_token_held || !self.writes.spill.is_empty() || !self.snapshot.is_untouched() {
+            return self.finish();
         }
-        self.writes.publish_words(stamp);
+        self.writes.publish_words(Version::stamp(time, self.stamp_tag));
     }
 
     /// Goes on with a commit that has locked the stripes of its first `locked` entries.
     #[inline(never)]
     fn lock_and_finish(&mut self, locked: usize) {
-        let mut spin = self.spin();
+        let mut spin = priority::spin();
         for index in locked..self.writes.entries.len() {
             let Some(before) = self.lock(self.writes.entries[index].stripe(), &mut spin) else {
                 self.unlock_unchanged(index);
@@ -63,23 +65,45 @@ impl Descriptor {
             entry.before = before;
             self.is_unusual |= entry.held().is_some_and(Version::has_waiter);
         }
-        self.finish(self.stamp());
+        self.finish();
     }
 
-    /// Always validates: stamps repeat, so an unmoved clock does not show that nothing committed.
+    /// Goes on with a commit that has all its locks.
     #[inline(never)]
-    fn finish(&mut self, stamp: Version) {
-        if self.snapshot.is_untouched() || self.validate() {
-            self.writes.publish(stamp);
-        } else {
+    fn finish(&mut self) {
+        let (time, is_token_held) = clock::read_to_commit();
+        if is_token_held && !priority::is_mine() {
+            self.was_refused = true;
+            self.fail(Conflict::Refused);
+        } else if !self.snapshot.is_untouched() {
+            // Stamps repeat, so even an unmoved clock does not show that nothing has committed.
+            self.validate();
+        }
+        if self.conflict.is_some() {
             self.unlock_unchanged(self.writes.entries.len());
+        } else if self.is_child {
+            self.publish_aside(time);
+        } else {
+            self.writes.publish(Version::stamp(time, self.stamp_tag));
         }
     }
 
-    /// Must follow the last lock.
-    #[inline(always)]
-    fn stamp(&self) -> Version {
-        Version::stamp(clock::read().next(), self.stamp_tag)
+    #[cold]
+    fn publish_aside(&mut self, time: Time) {
+        self.writes.publish(side::stamp(time));
+        for entry in &self.writes.entries {
+            side::note(&self.lease, entry.key(), entry.held(), time);
+        }
+    }
+
+    /// Waits for the token's holder and commits again. The closure need not run again, so the
+    /// next holder, who waits for this, never waits for user code.
+    #[cold]
+    pub(crate) fn commit_in_turn(&mut self, patience: Patience) {
+        if let Some(_turn) = Turn::wait(patience) {
+            self.conflict = None;
+            self.lock_and_finish(0);
+        }
     }
 
     /// Stamps what a direct attempt wrote, and commits its region. The clock is read last, so
@@ -87,7 +111,11 @@ impl Descriptor {
     #[inline(never)]
     pub(crate) fn commit_direct(&mut self, region: &Region) {
         if !self.direct.written.is_empty() {
-            let stamp = self.stamp();
+            let (time, is_token_held) = clock::read_to_commit();
+            if is_token_held {
+                (region.abort)(Obstacle::Priority);
+            }
+            let stamp = Version::stamp(time, self.stamp_tag);
             self.direct.written.iter().for_each(|stripe| stripe.unlock(stamp));
         }
         // SAFETY: `Attempt::go_direct` was promised that the thread is in this region.
@@ -120,14 +148,21 @@ impl Descriptor {
         std::ptr::from_ref(self).addr()
     }
 
-    /// Returns whether every read still holds, and fails the attempt if not.
+    /// Fails the attempt unless every read still holds.
     #[cold]
     #[inline(never)]
-    fn validate(&mut self) -> bool {
+    fn validate(&mut self) {
         let verdict = self.snapshot.validate(Conflict::Validation, |stripe, lock| {
-            lock.is_locked_by(self.owner()).then(|| self.writes.version_before(stripe))?
+            if lock.is_locked_by(self.owner()) {
+                self.writes.version_before(stripe)
+            } else {
+                // Only a writer that is being refused can have locked what the holder read.
+                priority::is_mine().then(|| stripe.await_unlocked())
+            }
         });
-        verdict.map_err(|conflict| self.fail(conflict)).is_ok()
+        if let Err(conflict) = verdict {
+            self.fail(conflict);
+        }
     }
 
     #[cold]

@@ -11,6 +11,8 @@ pub enum Conflict {
     Validation,
     /// An attempt that keeps no read log needed one.
     Unlogged,
-    /// The thread itself changed something that the attempt had read, with `write_atomic`.
+    /// The thread itself changed something that the attempt had read, in a side commit.
     OwnWrite,
+    /// Another thread held the priority token for longer than the commit would wait.
+    Refused,
 }

@@ -2,11 +2,11 @@
 //!
 //! A thread reuses one descriptor, so a steady stream of transactions allocates nothing.
 
-use crate::backoff::Spin;
 use crate::clock;
 use crate::conflict::Conflict;
 use crate::direct::{self, DirectLog, Obstacle};
 use crate::garbage::Garbage;
+use crate::priority::{self, Token};
 use crate::reclaim;
 use crate::roster::Lease;
 use crate::snapshot::Snapshot;
@@ -28,11 +28,13 @@ pub(crate) struct Descriptor {
     /// says so; it lets the common commit test one flag.
     pub(crate) is_unusual: bool,
     pub(crate) lease: Lease,
-    /// The tag on this attempt's stamps.
+    /// The lease's tag, kept at hand.
     pub(crate) stamp_tag: Tag,
     pub(crate) writes: WriteLog,
     /// Unusual when set.
     pub(crate) conflict: Option<Conflict>,
+    /// The commit has just met the priority token, and may try again in its turn.
+    pub(crate) was_refused: bool,
     /// Check the reads at commit even if nothing was written. Unusual when set.
     pub(crate) must_validate: bool,
     /// Unusual when active.
@@ -41,7 +43,11 @@ pub(crate) struct Descriptor {
     pub(crate) replaced: Vec<Garbage>,
     /// Written stripes that had a waiter. Meeting one is unusual.
     pub(crate) to_wake: Vec<Stripe>,
-    /// The thread is exiting, so the descriptor is not kept. Unusual when set.
+    /// Given back when the attempt ends. Unusual when set.
+    pub(crate) token: Option<Token>,
+    /// An open child, which commits while its parent runs on. Unusual when set.
+    pub(crate) is_child: bool,
+    /// The descriptor serves one attempt only. Unusual when set.
     pub(crate) is_disposable: bool,
     /// How many attempts in a row have left large logs mostly unused.
     pub(crate) underused_streak: u8,
@@ -59,10 +65,13 @@ impl Descriptor {
             lease,
             writes: WriteLog::new(),
             conflict: None,
+            was_refused: false,
             must_validate: false,
             direct: DirectLog::default(),
             replaced: Vec::new(),
             to_wake: Vec::new(),
+            token: None,
+            is_child: false,
             is_disposable: false,
             underused_streak: 0,
         })
@@ -134,7 +143,7 @@ impl Descriptor {
     fn read_shared(&mut self, slot: Slot<'_>, words: &mut [Bits]) -> Result<(), Conflict> {
         direct::escape(Obstacle::Locked);
         self.conflict.map_or(Ok(()), Err)?;
-        let (stripe, mut spin) = (slot.stripe(), self.spin());
+        let (stripe, mut spin) = (slot.stripe(), priority::spin());
         loop {
             let version = stripe.load_unlocked(&mut spin).ok_or(Conflict::Locked)?;
             if self.snapshot.accepts(version) {
@@ -155,11 +164,6 @@ impl Descriptor {
         }
         self.snapshot.reads.push(slot.key());
         Ok(())
-    }
-
-    /// How long this attempt waits for locked stripes.
-    pub(crate) fn spin(&self) -> Spin {
-        Spin::bounded()
     }
 
     /// # Safety

@@ -25,18 +25,18 @@ pub enum Obstacle {
     Undo,
     /// Make an atomic call, which must not see the attempt's own writes.
     AtomicCall,
+    /// Wait for the holder of the priority token.
+    Priority,
+    /// Commit an open child early.
+    OpenChild,
+    /// Remember something to do if it aborts.
+    AbortHook,
     /// End without committing.
     Unfinished,
 }
 
 local! {
     static REGION: Cell<Option<&'static Region>> = Cell::new(None);
-}
-
-/// Whether this thread is running a direct attempt.
-#[inline(always)]
-pub fn in_region() -> bool {
-    region().is_some()
 }
 
 #[inline(always)]
@@ -46,7 +46,7 @@ fn region() -> Option<&'static Region> {
 
 /// Aborts this thread's region. Returns only if there is none.
 #[inline(always)]
-pub(crate) fn escape(obstacle: Obstacle) {
+pub fn escape(obstacle: Obstacle) {
     if let Some(region) = region() {
         (region.abort)(obstacle);
     }

@@ -17,6 +17,9 @@ pub(crate) type Key = usize;
 pub(crate) struct Stripe(usize);
 
 impl Stripe {
+    /// Not in the table: the name under which tasks wait for the priority token.
+    pub(crate) const TOKEN: Self = Self(usize::MAX);
+
     /// Maps neighbouring keys to neighbouring stripes, a little over one for each 16 bytes, so the
     /// table is as local as the heap. The excess is irrational because allocators put each
     /// thread's arena at a large power of two, and a plain mask would lay them all on one another.
@@ -74,7 +77,7 @@ impl Stripe {
         }
     }
 
-    /// Loads the stripe once it is unlocked. The caller holds no lock, so this ends.
+    /// Loads the stripe once it is unlocked. This ends if the caller holds no lock, or the token.
     #[inline]
     pub(crate) fn await_unlocked(self) -> Version {
         let mut spin = Spin::unbounded();

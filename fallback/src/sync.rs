@@ -4,6 +4,7 @@ use std::mem::MaybeUninit;
 use std::sync::PoisonError;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, fence};
 pub(crate) use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+use std::time::Instant;
 pub(crate) use std::{hint::spin_loop, thread::yield_now};
 
 /// One word of a value. Padding makes some of its bytes uninitialised.
@@ -17,9 +18,17 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Sleeps on `condvar`. It may wake early, so callers loop.
-pub(crate) fn sleep<'a, T>(condvar: &Condvar, guard: MutexGuard<'a, T>) -> MutexGuard<'a, T> {
-    condvar.wait(guard).unwrap_or_else(PoisonError::into_inner)
+/// Sleeps on `condvar`, until `deadline` at the latest. It may wake early, so callers loop.
+pub(crate) fn sleep<'a, T>(
+    condvar: &Condvar,
+    guard: MutexGuard<'a, T>,
+    deadline: Option<Instant>,
+) -> MutexGuard<'a, T> {
+    let Some(deadline) = deadline else {
+        return condvar.wait(guard).unwrap_or_else(PoisonError::into_inner);
+    };
+    let left = deadline.saturating_duration_since(Instant::now());
+    condvar.wait_timeout(guard, left).unwrap_or_else(PoisonError::into_inner).0
 }
 
 /// Declares state that the whole process shares.

@@ -7,8 +7,10 @@ use crate::roster::{self, Lease};
 pub const LOGGED_COMMITS: usize = 0;
 /// Counts the attempts that committed in a [`Region`](crate::Region).
 pub const DIRECT_COMMITS: usize = 1;
+/// Counts the commits that had to wait for the holder of the priority token.
+pub const REFUSALS: usize = 2;
 /// The counters from this one on mean whatever the caller likes.
-pub const FIRST_FREE: usize = 2;
+pub const FIRST_FREE: usize = 3;
 
 /// Adds one to a counter of this thread.
 pub fn count(counter: usize) {

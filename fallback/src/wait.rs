@@ -5,10 +5,14 @@
 //! A commit before the mark fails the check, and one after it finds the waiter, so none is missed.
 
 use std::collections::BTreeMap;
+use std::pin::Pin;
+use std::task::{Context, Poll, Waker};
+use std::time::Instant;
 
 use crossbeam_utils::CachePadded;
 
 use crate::conflict::Conflict;
+use crate::garbage::contain_panic;
 use crate::reclaim;
 use crate::snapshot::Snapshot;
 use crate::stripe::{Key, Stripe};
@@ -47,8 +51,15 @@ pub struct Waiter(Arc<Bell>);
 
 struct Bell {
     stripes: Vec<Stripe>,
-    has_rung: Mutex<bool>,
+    state: Mutex<BellState>,
     ringing: Condvar,
+}
+
+#[derive(Default)]
+struct BellState {
+    has_rung: bool,
+    has_sleeper: bool,
+    waker: Option<Waker>,
 }
 
 /// The attempt is still running, so its own tag and side commits still mean what they did.
@@ -64,7 +75,7 @@ pub(crate) fn watch(snapshot: &Snapshot, may_spin: bool) -> Wait {
     if snapshot.validate(Conflict::Read, |stripe, _| Some(stripe.await_unlocked())).is_err() {
         return Wait::Changed;
     }
-    let waiter = Waiter::enrol(&snapshot.reads);
+    let waiter = Waiter::enrol(snapshot.reads.iter().map(|key| Stripe::of(*key)).collect());
     if snapshot.reads.iter().all(|key| mark_if_unchanged(snapshot, *key)) {
         Wait::Sleep(waiter)
     } else {
@@ -90,18 +101,30 @@ pub(crate) fn wake(stripe: Stripe) {
     let range = (stripe, 0)..=(stripe, usize::MAX);
     let woken: Vec<_> = lock(shard(stripe)).extract_if(range, |_, _| true).collect();
     for (_, bell) in woken {
-        *lock(&bell.has_rung) = true;
-        bell.ringing.notify_one();
+        let mut state = lock(&bell.state);
+        state.has_rung = true;
+        let (has_sleeper, waker) = (state.has_sleeper, state.waker.take());
+        drop(state);
+        if has_sleeper {
+            bell.ringing.notify_one();
+        }
+        if let Some(waker) = waker {
+            contain_panic(|| waker.wake());
+        }
     }
 }
 
 impl Waiter {
-    fn enrol(reads: &[Key]) -> Self {
-        let mut stripes: Vec<Stripe> = reads.iter().map(|key| Stripe::of(*key)).collect();
+    /// A waiter that nothing wakes.
+    pub fn never() -> Self {
+        Self::enrol(Vec::new())
+    }
+
+    pub(crate) fn enrol(mut stripes: Vec<Stripe>) -> Self {
         stripes.sort_unstable();
         stripes.dedup();
         let waiter =
-            Self(Arc::new(Bell { stripes, has_rung: Mutex::new(false), ringing: Condvar::new() }));
+            Self(Arc::new(Bell { stripes, state: Mutex::default(), ringing: Condvar::new() }));
         for &stripe in &waiter.0.stripes {
             lock(shard(stripe)).insert((stripe, waiter.id()), Arc::clone(&waiter.0));
         }
@@ -112,13 +135,30 @@ impl Waiter {
         Arc::as_ptr(&self.0).addr()
     }
 
-    /// Blocks the thread until it is woken.
-    pub fn sleep(self) {
+    /// Blocks the thread until it is woken, or `deadline` passes.
+    pub fn sleep(self, deadline: Option<Instant>) {
         reclaim::flush();
-        let mut has_rung = lock(&self.0.has_rung);
-        while !*has_rung {
-            has_rung = sleep(&self.0.ringing, has_rung);
+        let mut state = lock(&self.0.state);
+        state.has_sleeper = true;
+        while !state.has_rung && deadline.is_none_or(|deadline| Instant::now() < deadline) {
+            state = sleep(&self.0.ringing, state, deadline);
         }
+    }
+}
+
+/// Suspends a task until it is woken.
+impl Future for Waiter {
+    type Output = ();
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
+        // Cloning and dropping a waker is user code, so both happen outside the lock.
+        let mut waker = Some(context.waker().clone());
+        let mut state = lock(&self.0.state);
+        if state.has_rung {
+            return Poll::Ready(());
+        }
+        std::mem::swap(&mut state.waker, &mut waker);
+        Poll::Pending
     }
 }
 

@@ -1,0 +1,1 @@
+//! Priority, timeouts, tasks, hooks and nesting.

@@ -1,0 +1,1 @@
+//! Variables, conflicts, waiting, memory and statistics.

@@ -1,0 +1,5 @@
+//! One suite for both paths. `ci/test` runs it in software, in hardware, and mixed.
+
+mod composition;
+mod engine;
+mod harness;
