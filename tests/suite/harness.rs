@@ -10,6 +10,7 @@ const WATCHDOG: Duration = Duration::from_secs(120);
 
 /// Held for the length of a test.
 pub struct Alone {
+    before: hytm::Stats,
     _watchdog: Sender<()>,
     _lock: MutexGuard<'static, ()>,
 }
@@ -29,7 +30,19 @@ pub fn alone() -> Alone {
             std::process::abort();
         }
     });
-    Alone { _watchdog: watchdog, _lock: lock }
+    Alone { before: hytm::stats(), _watchdog: watchdog, _lock: lock }
+}
+
+/// Tells `ci/test` what committed in hardware, when no emulator is there to count.
+impl Drop for Alone {
+    fn drop(&mut self) {
+        if let Some(path) = std::env::var_os("HYTM_TEST_LOG") {
+            let commits = (hytm::stats() - self.before).hardware_commits;
+            let line = format!("\nharness: committed={commits}\n");
+            let log = std::fs::File::options().append(true).open(path);
+            log.and_then(|mut log| log.write_all(line.as_bytes())).expect("cannot log for ci/test");
+        }
+    }
 }
 
 /// Whether transactions try hardware in this run.
