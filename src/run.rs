@@ -32,7 +32,13 @@ pub(crate) fn run<T, E>(
     let mut attempt = first_attempt(kind);
     let mut struggle = Struggle::default();
     loop {
-        let setback = match run_attempt(attempt, patience, &mut body) {
+        #[expect(clippy::redundant_closure, reason = "`&mut body` as an `FnOnce` is not inlined")]
+        let setback = match run_attempt(
+            attempt,
+            patience,
+            #[inline(always)]
+            |tx| body(tx),
+        ) {
             Ok(Ok(value)) => return TransactionResult::Validated(value),
             Ok(Err(error)) => return TransactionResult::Cancelled(error),
             Err(setback) => setback,
