@@ -110,6 +110,7 @@ macro_rules! obstacles {
 obstacles! {
     Locked => HardwareLockBusy,
     Undo => ExplicitUndo,
+    Object => ExplicitObject,
     Priority => ExplicitPriority,
     OpenChild => ExplicitOpenNesting,
     AbortHook => ExplicitAbortHook,

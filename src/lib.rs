@@ -3,12 +3,14 @@
 #![deny(unsafe_code)]
 
 mod aliases;
+mod collections;
 mod combinators;
 #[cfg(all(feature = "htm", target_arch = "x86_64"))]
 #[allow(unsafe_code)]
 mod hardware;
 mod hooks;
 mod mode;
+pub mod object;
 mod open;
 mod policy;
 mod result;
@@ -22,6 +24,9 @@ mod transaction;
 mod tvar;
 
 pub use aliases::StmClosureResult;
+pub use collections::{
+    IdGenerator, Iter, Range, TArray, TCounter, TMap, TSet, TSortedMap, TSortedSet,
+};
 pub use combinators::{abort, guard, optionally, retry, unwrap_or_abort, unwrap_or_retry};
 pub use mode::{Mode, ParseModeError, mode, set_mode};
 pub use policy::{Policy, PolicyError, policy, set_policy};

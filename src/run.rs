@@ -32,7 +32,7 @@ pub(crate) fn run<T, E>(
     let mut attempt = first_attempt(kind);
     let mut struggle = Struggle::default();
     loop {
-        #[expect(clippy::redundant_closure, reason = "`&mut body` as an `FnOnce` is not inlined")]
+        // `&mut body` as an `FnOnce` would not be inlined.
         let setback = match run_attempt(
             attempt,
             patience,

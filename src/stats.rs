@@ -21,6 +21,7 @@ pub(crate) enum Event {
     ExplicitPriority,
     ExplicitOpenNesting,
     ExplicitAbortHook,
+    ExplicitObject,
     SoftwareLockBusy,
     SoftwareRead,
     SoftwareValidation,
@@ -190,6 +191,8 @@ causes! {
         open_nesting = counts[Event::ExplicitOpenNesting as usize],
         /// The closure called [`on_abort`](crate::Transaction::on_abort).
         abort_hook = counts[Event::ExplicitAbortHook as usize],
+        /// The closure staged a change to a user-defined [`object`](crate::object).
+        object = counts[Event::ExplicitObject as usize],
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt::{self, Debug};
 use std::ops::{Deref, DerefMut};
 
-use hytm_fallback::{Attempt, Obstacle, Patience, escape};
+use hytm_fallback::{Access, Attempt, Obstacle, Patience, escape};
 
 use crate::hooks::{Hooks, Mark};
 use crate::{StmError, StmResult};
@@ -26,6 +26,7 @@ use crate::{StmError, StmResult};
 /// ```
 pub struct ReadTransaction {
     pub(crate) attempt: Attempt,
+    pub(crate) patience: Patience,
 }
 
 impl ReadTransaction {
@@ -39,6 +40,11 @@ impl ReadTransaction {
             Err(StmError::Retry) => self.check().and_then(|()| second(self)),
             outcome => outcome,
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn access(&mut self) -> Access<'_> {
+        self.attempt.access(&self.patience)
     }
 
     /// Fails if the attempt has, even if the closure has hidden that.
@@ -55,13 +61,12 @@ pub struct Transaction {
     reader: ReadTransaction,
     /// Boxed on first use, so that a transaction without hooks pays for one word.
     pub(crate) hooks: Option<Box<Hooks>>,
-    pub(crate) patience: Patience,
 }
 
 impl Transaction {
     #[inline(always)]
     pub(crate) fn new(attempt: Attempt, patience: Patience) -> Self {
-        Self { reader: ReadTransaction { attempt }, hooks: None, patience }
+        Self { reader: ReadTransaction { attempt, patience }, hooks: None }
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Debug};
 
-use hytm_fallback::Var;
+use hytm_fallback::{Key, Var};
 
 use crate::{ReadTransaction, StmError, StmResult, Transaction};
 
@@ -46,13 +46,13 @@ impl<T> TVar<T> {
     /// Changes that `look` makes through interior mutability are not transactional.
     #[inline(always)]
     pub fn inspect<U>(&self, tx: &mut ReadTransaction, look: impl FnOnce(&T) -> U) -> StmResult<U> {
-        tx.attempt.inspect(&self.0, look).map_err(|_| StmError::Failure)
+        tx.attempt.inspect(self.0.place(), look).map_err(|_| StmError::Failure)
     }
 
     /// Sets the value. Other threads see it once the transaction commits.
     #[inline(always)]
     pub fn write(&self, tx: &mut Transaction, value: T) -> StmResult<()> {
-        tx.attempt.write(&self.0, value);
+        tx.attempt.write(self.0.place(), value);
         Ok(())
     }
 
@@ -62,7 +62,11 @@ impl<T> TVar<T> {
     /// transaction had read the variable, it runs again.
     #[inline]
     pub fn write_atomic(&self, value: T) {
-        self.0.write_atomic(value);
+        self.0.place().write_atomic(value);
+    }
+
+    pub(crate) fn key(&self) -> Key {
+        self.0.place().key()
     }
 
     /// Whether two handles lead to the same variable.
@@ -102,7 +106,7 @@ impl<T: Clone> TVar<T> {
     /// Inside a transaction's closure it gives the committed value, not that transaction's write.
     #[inline]
     pub fn read_atomic(&self) -> T {
-        self.0.inspect_atomic(T::clone)
+        self.0.place().inspect_atomic(T::clone)
     }
 }
 
@@ -116,7 +120,7 @@ impl<T> Clone for TVar<T> {
 /// Shows the committed value.
 impl<T: Debug> Debug for TVar<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.inspect_atomic(|value| f.debug_struct("TVar").field("value", value).finish())
+        self.0.place().inspect_atomic(|value| f.debug_struct("TVar").field("value", value).finish())
     }
 }
 

@@ -1,22 +1,25 @@
 //! One-operation transactions, by a shorter route than an attempt.
 
+use crate::access::Pin;
+use crate::counter::{Counter, add_in_place};
 use crate::direct::{self, Obstacle};
+use crate::entry::Entry;
 use crate::priority::{self, Patience, Turn};
 use crate::roster::Lease;
-use crate::stripe::{Tag, Version};
-use crate::value::{Image, Shape, Slot};
-use crate::var::Var;
+use crate::stripe::{Stripe, Tag, Time, Version};
+use crate::value::{self, Image, Shape, Slot};
+use crate::var::Place;
 use crate::{clock, reclaim, side, wait};
 
-impl<T> Var<T> {
+impl<T> Place<'_, T> {
     /// Shows `look` the committed value.
     #[inline(always)]
-    pub fn inspect_atomic<U>(&self, look: impl FnOnce(&T) -> U) -> U {
+    pub fn inspect_atomic<U>(self, look: impl FnOnce(&T) -> U) -> U {
         direct::escape(Obstacle::AtomicCall);
         // SAFETY: the slot holds only `T`s, and a box is looked at only while pinned.
-        let load_and_look = || unsafe { load(self.slot()).inspect(look) };
+        let load_and_look = || unsafe { load(self.slot).inspect(look) };
         if Shape::of::<T>().is_boxed() {
-            reclaim::while_pinned(load_and_look)
+            reclaim::while_pinned(|_| load_and_look())
         } else {
             load_and_look()
         }
@@ -24,10 +27,42 @@ impl<T> Var<T> {
 
     /// Commits `value` at once, even in the middle of this thread's attempt.
     #[inline]
-    pub fn write_atomic(&self, value: T) {
+    pub fn write_atomic(self, value: T) {
         direct::escape(Obstacle::AtomicCall);
         // SAFETY: the value has the slot's type.
-        unsafe { store(self.slot(), Shape::of::<T>(), &Image::encode(value)) }
+        unsafe { exchange(self.slot, Shape::of::<T>(), &Image::encode(value), None) };
+    }
+}
+
+/// Runs one operation on a collection, pinned and outside any region.
+#[inline(always)]
+pub fn atomic_call<T>(operation: impl FnOnce(Pin<'_>) -> T) -> T {
+    direct::escape(Obstacle::AtomicCall);
+    reclaim::while_pinned(operation)
+}
+
+impl<K, V> Entry<'_, K, V> {
+    /// Shows `look` the committed value, if there is one.
+    #[inline(always)]
+    pub fn get_atomic<U>(self, look: impl FnOnce(&V) -> U) -> Option<U> {
+        // SAFETY: the slot holds only optional `V`s, and an entry is borrowed only while pinned.
+        unsafe { load(self.slot()).inspect_optional(look) }
+    }
+
+    /// Commits `value` to a claimed entry, keeps `size` in step, and shows `look` the old value.
+    #[inline(always)]
+    pub fn exchange_atomic<U>(
+        self,
+        value: Option<V>,
+        size: &Counter,
+        look: impl FnOnce(&V) -> U,
+    ) -> Option<U> {
+        let image = Image::encode_optional(value);
+        // SAFETY: the value has the slot's type. The old box is retired, and the thread is pinned.
+        unsafe {
+            exchange(self.slot(), Shape::of_optional::<V>(), &image, Some(size))
+                .inspect_optional(look)
+        }
     }
 }
 
@@ -38,7 +73,7 @@ fn load(slot: Slot<'_>) -> Image {
         // Waiting keeps us from returning an old value after another call has seen part of the
         // commit that replaces it. One word cannot tear, so that is all it needs.
         let version = stripe.await_unlocked();
-        if slot.0.len() == 1 {
+        if slot.words.len() == 1 {
             return slot.load();
         }
         if !version.is_at_or_before(clock::read()) {
@@ -59,45 +94,102 @@ fn keep_from_repeating(version: Version) {
     }
 }
 
+/// Locks the stripes, and returns what each held and the time to stamp. Returns `None`, holding
+/// nothing, if another thread has the token. It never waits while it holds a lock.
+#[inline(always)]
+pub(crate) fn try_lock<const N: usize>(
+    lease: &Lease,
+    stripes: [Stripe; N],
+) -> Option<([Version; N], Time)> {
+    let lock = Version::locked_by(std::ptr::from_ref(lease.record()).addr(), Tag::NONE);
+    loop {
+        let before = stripes.map(Stripe::await_unlocked);
+        let locked =
+            (0..N).take_while(|&index| stripes[index].replace(before[index], lock)).count();
+        let (time, is_token_held) = clock::read_to_commit();
+        let is_refused = is_token_held && !priority::is_mine();
+        if locked == N && !is_refused {
+            return Some((before, time));
+        }
+        (0..locked).for_each(|index| stripes[index].unlock(before[index]));
+        if is_refused {
+            return None;
+        }
+    }
+}
+
+/// Commits `image` to `slot`, and returns what it replaced, whose box is retired. With a `size`, the
+/// slot is an entry's.
+///
 /// # Safety
 ///
 /// `image` must be an encoded value of the slot's type, whose shape is `shape`; its box passes to
 /// the slot.
-unsafe fn store(slot: Slot<'_>, shape: &Shape, image: &Image) {
+#[inline(always)]
+unsafe fn exchange(slot: Slot<'_>, shape: &Shape, image: &Image, size: Option<&Counter>) -> Image {
     let (lease, stripe) = (Lease::take(), slot.stripe());
-    let lock = Version::locked_by(std::ptr::from_ref(lease.record()).addr(), Tag::NONE);
-    let mut turn = None;
-    let (before, time) = loop {
-        let version = stripe.await_unlocked();
-        if stripe.replace(version, lock) {
-            let (time, is_token_held) = clock::read_to_commit();
-            if !is_token_held || priority::is_mine() {
-                break (version, time);
-            }
-            stripe.unlock(version);
-            turn = Turn::wait(Patience::Endless);
+    let shard = size.map(|size| size.shard_of(lease.number));
+    let growth_from = |old: &Image| match shard {
+        Some(_) => {
+            i64::from(value::is_present(image.0[0])) - i64::from(value::is_present(old.0[0]))
         }
+        None => 0,
     };
-    let stamp =
-        if lease.in_attempt() { side::stamp(time) } else { Version::stamp(time, lease.tag) };
-    let replaced = if shape.is_boxed() {
-        // SAFETY: the slot owned the box, which is retired below.
-        unsafe { shape.take_box(slot.swap_box(image.0[0])) }
+    let mut turn = None;
+    let (before, shard_before, time, mut old) = loop {
+        // The shard is locked only if it seems that the size will change.
+        let second =
+            shard.filter(|shard| shard.stripe() != stripe && growth_from(&slot.load()) != 0);
+        let locks = match second {
+            Some(shard) => try_lock(&lease, [stripe, shard.stripe()])
+                .map(|([own, its], time)| (own, Some(its), time)),
+            None => try_lock(&lease, [stripe]).map(|([own], time)| (own, None, time)),
+        };
+        let Some((before, shard_before, time)) = locks else {
+            turn = Turn::wait(Patience::Endless);
+            continue;
+        };
+        let old = slot.load();
+        if shard_before.is_some()
+            || growth_from(&old) == 0
+            || shard.is_some_and(|shard| shard.stripe() == stripe)
+        {
+            break (before, shard_before, time, old);
+        }
+        stripe.unlock(before);
+    };
+
+    let is_aside = lease.in_attempt();
+    let stamp = if is_aside { side::stamp(time) } else { Version::stamp(time, lease.tag) };
+    if shape.is_boxed() {
+        old.0[0] = slot.swap_box(image.0[0]);
     } else {
         slot.store(&image.0);
-        None
-    };
+    }
+    let changed_shard = shard.filter(|_| shard_before.is_some() || growth_from(&old) != 0);
+    if let Some(shard) = changed_shard {
+        add_in_place(shard, growth_from(&old));
+        if shard_before.is_some() {
+            shard.stripe().unlock(stamp);
+        }
+    }
     stripe.unlock(stamp);
     drop(turn);
 
-    if lease.in_attempt() {
-        side::note(&lease, slot.key(), Some(before), time);
-    }
-    if before.has_waiter() {
-        wait::wake(stripe);
-    }
-    if let Some(garbage) = replaced {
+    let follow_up = |slot: Slot<'_>, before: Option<Version>| {
+        if is_aside {
+            side::note(&lease, slot.key, before, time);
+        }
+        if before.is_some_and(Version::has_waiter) {
+            wait::wake(slot.stripe());
+        }
+    };
+    follow_up(slot, Some(before));
+    changed_shard.into_iter().for_each(|shard| follow_up(shard, shard_before));
+    // SAFETY: the slot owned the box, and it is retired, not dropped.
+    if let Some(garbage) = unsafe { shape.take_box(old.0[0]) } {
         reclaim::retire(&lease, [garbage]);
         reclaim::settle(&lease);
     }
+    old
 }

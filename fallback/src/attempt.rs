@@ -2,13 +2,15 @@
 
 use std::mem::ManuallyDrop;
 
+use crate::access::Access;
 use crate::conflict::Conflict;
+use crate::counter::Counter;
 use crate::descriptor::Descriptor;
 use crate::direct::{self, Obstacle, Region};
 use crate::priority::{self, Patience, Token};
 use crate::stripe::Horizon;
 use crate::value::{Image, Shape};
-use crate::var::Var;
+use crate::var::Place;
 use crate::wait::{self, Wait};
 use crate::{clock, lifecycle, tally};
 
@@ -112,23 +114,36 @@ impl Attempt {
         }
     }
 
-    /// Shows `look` the value of `var`.
+    /// Shows `look` the value of `place`.
     #[inline(always)]
     pub fn inspect<T, U>(
         &mut self,
-        var: &Var<T>,
+        place: Place<'_, T>,
         look: impl FnOnce(&T) -> U,
     ) -> Result<U, Conflict> {
-        let image = self.0.read(var.slot(), Shape::of::<T>())?;
-        // SAFETY: the slot holds only `T`s. The box stays alive while `self` and `var` are borrowed.
+        let image = self.0.read(place.slot, Shape::of::<T>())?;
+        // SAFETY: the slot holds only `T`s. The box stays alive while `self` and `place` are borrowed.
         Ok(unsafe { image.inspect(look) })
     }
 
-    /// Sets `var` to `value` when the attempt commits.
+    /// Sets `place` to `value` when the attempt commits.
     #[inline(always)]
-    pub fn write<T>(&mut self, var: &Var<T>, value: T) {
-        // SAFETY: the value has the slot's type, and a variable's slot is retired, never just freed.
-        unsafe { self.0.write(var.slot(), Shape::of::<T>(), Image::encode(value)) }
+    pub fn write<T>(&mut self, place: Place<'_, T>, value: T) {
+        // SAFETY: the value has the slot's type, and a place's slot is retired, never just freed.
+        unsafe { self.0.write(place.slot, Shape::of::<T>(), Image::encode(value)) }
+    }
+
+    /// Adds to `counter` without reading it.
+    #[inline]
+    pub fn add(&mut self, counter: &Counter, amount: i64) {
+        Access { descriptor: &mut self.0, patience: &Patience::Endless }.add(counter, amount);
+    }
+
+    /// The attempt as collections use it. `patience` bounds their waits for the priority token.
+    #[inline(always)]
+    pub fn access<'a>(&'a mut self, patience: &'a Patience) -> Access<'a> {
+        self.0.confirm_pin();
+        Access { descriptor: &mut self.0, patience }
     }
 
     /// Why this attempt cannot commit, if that is known already.
@@ -150,6 +165,7 @@ impl Attempt {
             descriptor.direct.scopes.push(descriptor.direct.written.len());
         } else {
             descriptor.writes.open_scope();
+            descriptor.staged.open_scope();
         }
     }
 
@@ -157,6 +173,7 @@ impl Attempt {
     pub fn keep_scope(&mut self) {
         if self.0.direct.scopes.pop().is_none() {
             self.0.writes.keep_scope();
+            self.0.staged.keep_scope();
             self.0.limit_unwanted();
         }
     }
@@ -171,6 +188,7 @@ impl Attempt {
             None => {
                 descriptor.must_validate = true;
                 descriptor.writes.undo_scope();
+                descriptor.staged.undo_scope();
                 descriptor.limit_unwanted();
             }
         }

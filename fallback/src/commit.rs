@@ -5,11 +5,13 @@
 use crate::backoff::Spin;
 use crate::clock;
 use crate::conflict::Conflict;
+use crate::counter::sum_in;
 use crate::descriptor::Descriptor;
 use crate::direct::{Obstacle, Region};
 use crate::priority::{self, Patience, Turn};
 use crate::side;
 use crate::stripe::{Stripe, Tag, Time, Version};
+use crate::value::{self, Image, SUM_WORDS, Shape};
 
 impl Descriptor {
     /// Commits any logged attempt, or leaves the reason why not in `conflict`.
@@ -21,7 +23,7 @@ impl Descriptor {
         while self.writes.has_open_scope() {
             self.writes.keep_scope();
         }
-        if !self.writes.entries.is_empty() {
+        if !self.writes.entries.is_empty() || !self.staged.items.is_empty() {
             self.lock_and_finish(0);
         } else if self.must_validate {
             self.validate();
@@ -55,17 +57,57 @@ impl Descriptor {
     #[inline(never)]
     fn lock_and_finish(&mut self, locked: usize) {
         let mut spin = priority::spin();
-        for index in locked..self.writes.entries.len() {
-            let Some(before) = self.lock(self.writes.entries[index].stripe(), &mut spin) else {
+        if !self.lock_from(locked, &mut spin) {
+            return;
+        }
+        if self.is_unusual {
+            let locked = self.writes.entries.len();
+            self.count_blind_writes();
+            if !self.lock_from(locked, &mut spin) {
+                return;
+            }
+            if let Err(conflict) = self.staged.lock(&mut spin) {
+                self.fail(conflict);
+            }
+        }
+        self.finish();
+    }
+
+    /// Locks the stripes of the entries from `first` on, or fails the attempt and holds nothing.
+    #[inline]
+    fn lock_from(&mut self, first: usize, spin: &mut Spin) -> bool {
+        for index in first..self.writes.entries.len() {
+            let Some(before) = self.lock(self.writes.entries[index].stripe(), spin) else {
                 self.unlock_unchanged(index);
                 self.fail(Conflict::Locked);
-                return;
+                return false;
             };
             let entry = &mut self.writes.entries[index];
             entry.before = before;
             self.is_unusual |= entry.held().is_some_and(Version::has_waiter);
         }
-        self.finish();
+        true
+    }
+
+    /// With their entries locked, it is known at last what blind writes do to the sizes.
+    fn count_blind_writes(&mut self) {
+        for index in 0..self.staged.blinds.len() {
+            let blind = self.staged.blinds[index];
+            let growth = blind.growth(value::is_present(blind.presence().load().0[0]));
+            if growth != blind.counted {
+                self.staged.blinds[index].counted = growth;
+                let total =
+                    self.writes.get(blind.shard()).map_or(0, sum_in) + growth - blind.counted;
+                // SAFETY: a shard holds a sum, and the attempt's pin keeps it allocated.
+                unsafe {
+                    self.writes.insert(
+                        blind.shard(),
+                        &Shape::Sum,
+                        &Image::of_sum(total).0[..SUM_WORDS],
+                    )
+                };
+            }
+        }
     }
 
     /// Goes on with a commit that has all its locks.
@@ -73,11 +115,17 @@ impl Descriptor {
     fn finish(&mut self) {
         let (time, is_token_held) = clock::read_to_commit();
         if is_token_held && !priority::is_mine() {
-            self.was_refused = true;
+            self.was_refused = self.conflict.is_none();
             self.fail(Conflict::Refused);
         } else if !self.snapshot.is_untouched() {
             // Stamps repeat, so even an unmoved clock does not show that nothing has committed.
             self.validate();
+        }
+        if !self.staged.items.is_empty() {
+            if self.conflict.is_none() && !self.staged.check_and_install() {
+                self.fail(Conflict::Validation);
+            }
+            self.staged.unlock();
         }
         if self.conflict.is_some() {
             self.unlock_unchanged(self.writes.entries.len());
@@ -92,7 +140,7 @@ impl Descriptor {
     fn publish_aside(&mut self, time: Time) {
         self.writes.publish(side::stamp(time));
         for entry in &self.writes.entries {
-            side::note(&self.lease, entry.key(), entry.held(), time);
+            side::note(&self.lease, entry.key, entry.held(), time);
         }
     }
 

@@ -4,15 +4,17 @@
 
 use crate::clock;
 use crate::conflict::Conflict;
+use crate::counter::{add_in_place, sum_in};
 use crate::direct::{self, DirectLog, Obstacle};
 use crate::garbage::Garbage;
 use crate::priority::{self, Token};
 use crate::reclaim;
 use crate::roster::Lease;
-use crate::snapshot::Snapshot;
-use crate::stripe::{Horizon, Stripe, Tag, Time, Version};
+use crate::snapshot::{ReadIndex, Snapshot};
+use crate::staged::Staged;
+use crate::stripe::{Horizon, Key, Stripe, Tag, Time, Version};
 use crate::sync::Bits;
-use crate::value::{Image, Shape, Slot};
+use crate::value::{Image, SUM_WORDS, Shape, Slot};
 use crate::write_log::WriteLog;
 
 /// Overwritten values are dropped after the attempt, unless more than this many pile up.
@@ -37,6 +39,7 @@ pub(crate) struct Descriptor {
     pub(crate) was_refused: bool,
     /// Check the reads at commit even if nothing was written. Unusual when set.
     pub(crate) must_validate: bool,
+    pub(crate) staged: Staged,
     /// Unusual when active.
     pub(crate) direct: DirectLog,
     /// Boxes that the commit unlinked. Writing a box is unusual.
@@ -57,7 +60,12 @@ impl Descriptor {
     pub(crate) fn new(lease: Lease) -> Box<Self> {
         let own_tag = lease.tag.to_recognise();
         Box::new(Self {
-            snapshot: Snapshot { horizon: Horizon::at(Time::ZERO), own_tag, reads: Vec::new() },
+            snapshot: Snapshot {
+                horizon: Horizon::at(Time::ZERO),
+                own_tag,
+                reads: Vec::new(),
+                index: ReadIndex::default(),
+            },
             unlogged: Horizon::NOTHING,
             is_pin_confirmed: false,
             is_unusual: false,
@@ -67,6 +75,7 @@ impl Descriptor {
             conflict: None,
             was_refused: false,
             must_validate: false,
+            staged: Staged::default(),
             direct: DirectLog::default(),
             replaced: Vec::new(),
             to_wake: Vec::new(),
@@ -97,13 +106,61 @@ impl Descriptor {
         *self.conflict.get_or_insert(conflict)
     }
 
+    /// Must come before following any pointer that another thread may replace.
+    #[inline(always)]
+    pub(crate) fn confirm_pin(&mut self) {
+        if !self.is_pin_confirmed {
+            reclaim::confirm_pin();
+            self.is_pin_confirmed = true;
+        }
+    }
+
+    pub(crate) fn has_read(&mut self, key: Key) -> bool {
+        let has_read = self.snapshot.has_read(key);
+        self.is_unusual |= self.snapshot.index.is_in_use();
+        has_read
+    }
+
+    /// The first `count` words of `slot` at the snapshot, whatever this attempt has logged for it.
+    pub(crate) fn read_committed(
+        &mut self,
+        slot: Slot<'_>,
+        count: usize,
+    ) -> Result<Image, Conflict> {
+        let mut image = Image::BLANK;
+        if self.writes.may_hold(slot.stripe()) {
+            self.read_shared(slot, &mut image.0[..count])
+                .map_err(|conflict| self.fail(conflict))?;
+            return Ok(image);
+        }
+        self.read(slot, &Shape::Words(count))
+    }
+
+    /// # Safety
+    ///
+    /// `shard` must be a counter's.
+    #[inline]
+    pub(crate) unsafe fn add(&mut self, shard: Slot<'_>, amount: i64) {
+        // SAFETY: a shard holds a sum, and is freed through `reclaim`.
+        unsafe {
+            if self.direct.is_active() {
+                self.write_direct(Slot { words: &[], ..shard }, &Shape::Sum, &[]);
+                return add_in_place(shard, amount);
+            }
+            let total =
+                Image::of_sum(self.writes.get(shard).map_or(0, sum_in).wrapping_add(amount));
+            if !self.writes.try_insert(shard, &Shape::Sum, &total) {
+                self.write_slow(shard, &Shape::Sum, &total.0[..SUM_WORDS]);
+            }
+        }
+    }
+
     /// The value of `slot` as this attempt sees it: never torn, and with its box, if any, alive
     /// until the descriptor is next used.
     #[inline(always)]
     pub(crate) fn read(&mut self, slot: Slot<'_>, shape: &Shape) -> Result<Image, Conflict> {
-        if shape.is_boxed() && !self.is_pin_confirmed {
-            reclaim::confirm_pin();
-            self.is_pin_confirmed = true;
+        if shape.is_boxed() {
+            self.confirm_pin();
         }
         let stripe = slot.stripe();
         let version = stripe.load();
@@ -117,7 +174,7 @@ impl Descriptor {
                 && !self.writes.may_hold(stripe)
                 && self.snapshot.has_room()
             {
-                self.snapshot.reads.push(slot.key());
+                self.snapshot.reads.push(slot.key);
                 return Ok(image);
             }
         }
@@ -131,7 +188,7 @@ impl Descriptor {
     #[cold]
     #[inline(never)]
     fn read_slow(&mut self, slot: Slot<'_>, words: &mut [Bits]) -> Result<(), Conflict> {
-        match self.writes.get(slot.key()) {
+        match self.writes.get(slot) {
             Some([word]) => words[0] = *word,
             Some(written) => words.copy_from_slice(written),
             None => return self.read_shared(slot, words).map_err(|conflict| self.fail(conflict)),
@@ -162,7 +219,7 @@ impl Descriptor {
             self.snapshot.make_room();
             self.is_unusual = true;
         }
-        self.snapshot.reads.push(slot.key());
+        self.snapshot.reads.push(slot.key);
         Ok(())
     }
 
@@ -214,7 +271,7 @@ impl Descriptor {
     ///
     /// As for `write`, and the attempt must be direct.
     #[inline(always)]
-    unsafe fn write_direct(&mut self, slot: Slot<'_>, shape: &Shape, words: &[Bits]) {
+    pub(crate) unsafe fn write_direct(&mut self, slot: Slot<'_>, shape: &Shape, words: &[Bits]) {
         let stripe = slot.stripe();
         let version = stripe.load();
         if version.is_locked_or_has_waiter() {

@@ -31,6 +31,8 @@ pub enum Obstacle {
     OpenChild,
     /// Remember something to do if it aborts.
     AbortHook,
+    /// Run the commit methods of a user-defined object.
+    Object,
     /// End without committing.
     Unfinished,
 }

@@ -23,6 +23,15 @@ impl Garbage {
     pub(crate) unsafe fn new(pointer: NonNull<u8>, destructor: Destructor) -> Self {
         Self { pointer, destructor }
     }
+
+    /// Garbage whose drop is a call to `action`.
+    pub(crate) fn from_fn<F: FnOnce() + Send + 'static>(action: F) -> Self {
+        unsafe fn call<F: FnOnce()>(pointer: NonNull<u8>) {
+            // SAFETY: the pointer is the box below, and a destructor runs once.
+            unsafe { Box::from_raw(pointer.cast::<F>().as_ptr())() }
+        }
+        Self { pointer: NonNull::from(Box::leak(Box::new(action))).cast(), destructor: call::<F> }
+    }
 }
 
 impl Drop for Garbage {

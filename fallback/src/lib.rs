@@ -4,21 +4,28 @@
 //! [`Attempt`]s over [`Var`]s; when to run another is the caller's decision.
 //! `docs/architecture.md` in the repository explains the protocol.
 
+mod access;
+mod array;
 mod atomic;
 mod attempt;
 mod backoff;
 mod clock;
 mod commit;
 mod conflict;
+mod counter;
 mod descriptor;
 mod direct;
+mod entry;
+mod gap;
 mod garbage;
 mod lifecycle;
 mod priority;
+mod reaper;
 mod reclaim;
 mod roster;
 mod side;
 mod snapshot;
+mod staged;
 mod stripe;
 mod sync;
 pub mod tally;
@@ -27,12 +34,21 @@ mod var;
 mod wait;
 mod write_log;
 
+pub use access::{Access, Pin, Prelude, fresh_key};
+pub use array::Array;
+pub use atomic::atomic_call;
 pub use attempt::Attempt;
 pub use backoff::{Limits, back_off};
 pub use conflict::Conflict;
+pub use counter::{Counter, shard_count, thread_number};
 pub use direct::{Obstacle, Region, escape};
+pub use entry::{Entry, OwnedEntry, entry_key};
+pub use gap::{Permit, split};
 pub use lifecycle::refuse_nesting;
 pub use priority::{Patience, Ticket, Token, watch_token};
-pub use reclaim::collect;
-pub use var::Var;
+pub use reaper::Reaper;
+pub use reclaim::{collect, defer, drop_soon, drop_when_unseen, while_pinned};
+pub use staged::Item;
+pub use stripe::Key;
+pub use var::{Place, Var};
 pub use wait::{Wait, Waiter};

@@ -108,7 +108,7 @@ pub(crate) fn end_after_commit(
     }
     descriptor.gather_leftovers();
     descriptor.lease.count(counter);
-    end(descriptor);
+    end(descriptor, true);
     Ok(())
 }
 
@@ -118,16 +118,19 @@ pub(crate) fn abort(mut descriptor: Box<Descriptor>) {
     // Before the undo, which would make large logs look unused.
     descriptor.underused_streak *= u8::from(is_underused(&descriptor));
     descriptor.writes.undo_all();
-    end(descriptor);
+    end(descriptor, false);
 }
 
 /// Leaves the attempt, and only then runs user code: wakers and destructors may start another.
-fn end(mut descriptor: Box<Descriptor>) {
+fn end(mut descriptor: Box<Descriptor>, has_committed: bool) {
     let lease = Lease::take();
-    let has_garbage = !descriptor.replaced.is_empty() || !descriptor.writes.unwanted.is_empty();
+    let clean_ups = descriptor.staged.end(has_committed);
+    let has_garbage = !descriptor.replaced.is_empty()
+        || !descriptor.writes.unwanted.is_empty()
+        || !clean_ups.is_empty();
     if has_garbage {
         reclaim::retire(&lease, descriptor.replaced.drain(..));
-        reclaim::discard(descriptor.writes.unwanted.drain(..));
+        reclaim::discard(descriptor.writes.unwanted.drain(..).chain(clean_ups));
     }
     let to_wake = mem::take(&mut descriptor.to_wake);
     reset(&mut descriptor);
@@ -161,10 +164,14 @@ fn reset(descriptor: &mut Descriptor) {
         if is_underused(descriptor) { descriptor.underused_streak + 1 } else { 0 };
     descriptor.snapshot.reads.clear();
     descriptor.writes.reset();
+    if descriptor.snapshot.index.is_in_use() {
+        descriptor.snapshot.index = Default::default();
+    }
     if descriptor.underused_streak >= UNDERUSED_ATTEMPTS_BEFORE_SHRINKING {
         descriptor.snapshot.reads = Vec::new();
         descriptor.writes = WriteLog::new();
         descriptor.replaced = Vec::new();
+        descriptor.staged = Default::default();
     }
     descriptor.conflict = None;
     descriptor.must_validate = false;

@@ -185,6 +185,15 @@ impl Drop for Token {
 pub(crate) struct Turn(());
 
 impl Turn {
+    /// Gives a turn, unless the token is held.
+    pub(crate) fn try_take() -> Option<Self> {
+        let mut gate = lock(&GATE);
+        (!gate.is_held).then(|| {
+            gate.turns += 1;
+            Self(())
+        })
+    }
+
     /// For a refused writer, which holds no lock: waits until the token is free.
     #[cold]
     pub(crate) fn wait(patience: Patience) -> Option<Self> {

@@ -10,10 +10,12 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
+use std::marker::PhantomData;
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
+use crate::access::Pin;
 use crate::garbage::Garbage;
 use crate::roster::{self, Lease, Record, UNPINNED};
 use crate::sync::{AtomicU64, Mutex, Ordering, at_exit, fence, global, local, lock, yield_now};
@@ -64,44 +66,105 @@ local! {
     };
 }
 
-/// `Acquire`, paired with the store in `sweep`: a thread that pins an epoch sees every unlink that
+/// `Acquire`, paired with the store in `advance`: a thread that pins an epoch sees every unlink that
 /// was sealed before it. `Release` is as in `unpin`, for a sweep that sees only the newer pin.
 #[inline]
 pub(crate) fn pin(pin: &AtomicU64) {
     pin.store(EPOCH.load(Ordering::Acquire), Ordering::Release);
 }
 
-/// Paired with the fence in `sweep`: either the sweep sees this thread's pin and keeps the box, or
+/// Paired with the fence in `oldest_pin`: either the sweep sees this thread's pin and keeps the box, or
 /// this thread's later loads see the box's replacement.
 #[inline]
 pub(crate) fn confirm_pin() {
     fence(Ordering::SeqCst);
 }
 
-/// `Release`, paired with the load in `sweep`: this thread's uses come before the drop.
+/// `Release`, paired with the load in `oldest_pin`: this thread's uses come before the drop.
 #[inline]
 pub(crate) fn unpin(pin: &AtomicU64) {
     pin.store(UNPINNED, Ordering::Release);
 }
 
-/// Keeps every box that `look` loads alive until it returns.
-pub(crate) fn while_pinned<T>(look: impl FnOnce() -> T) -> T {
+/// Keeps everything that `look` can reach alive until it returns.
+#[inline(always)]
+pub fn while_pinned<T>(look: impl FnOnce(Pin<'_>) -> T) -> T {
     struct Glance(Lease);
 
     impl Drop for Glance {
+        #[inline(always)]
         fn drop(&mut self) {
             unpin(&self.0.glance_pin);
+            if self.0.has_chores.load(Ordering::Relaxed) {
+                settle_after_glance(&self.0);
+            }
         }
     }
 
     let lease = Lease::take();
-    let is_outermost = lease.glance_pin.load(Ordering::Relaxed) == UNPINNED;
-    let _glance = is_outermost.then(|| {
+    let _glance = (!lease.is_glancing()).then(|| {
         pin(&lease.glance_pin);
         confirm_pin();
         Glance(lease)
     });
-    look()
+    look(Pin(PhantomData))
+}
+
+#[cold]
+fn settle_after_glance(record: &Record) {
+    if !record.in_attempt() {
+        record.has_chores.store(false, Ordering::Relaxed);
+        settle(record);
+    }
+}
+
+/// Drops `unlinked` once every thread that is pinned now has unpinned. It runs no user code itself
+/// while this thread is pinned.
+pub fn drop_when_unseen<T: Send + 'static>(unlinked: T) {
+    let lease = Lease::take();
+    retire(&lease, [Garbage::from_fn(move || drop(unlinked))]);
+    settle(&lease);
+}
+
+/// Like [`drop_when_unseen`], for something too large to wait for a batch to fill.
+pub fn drop_soon<T: Send + 'static>(unlinked: T) {
+    JANITOR.with(|janitor| janitor.batch.set(1));
+    drop_when_unseen(unlinked);
+}
+
+/// Runs `chore` as soon as this thread is unpinned, whether or not its attempt commits.
+pub fn defer(chore: impl FnOnce() + Send + 'static) {
+    discard([Garbage::from_fn(chore)]);
+    settle(&Lease::take());
+}
+
+/// Ends the current epoch, and returns it.
+pub(crate) fn end_epoch() -> u64 {
+    advance(&lock(&BAGS))
+}
+
+/// Whether every thread that was pinned when `epoch` ended has unpinned.
+pub(crate) fn has_passed(epoch: u64) -> bool {
+    epoch < oldest_pin().0
+}
+
+/// The bags are a witness that their lock is held.
+fn advance(_: &VecDeque<Bag>) -> u64 {
+    let epoch = EPOCH.load(Ordering::Relaxed);
+    // `Release`, paired with `pin`.
+    EPOCH.store(epoch + 1, Ordering::Release);
+    epoch
+}
+
+/// The oldest pin, and the number of threads.
+fn oldest_pin() -> (u64, usize) {
+    // Paired with `confirm_pin`.
+    fence(Ordering::SeqCst);
+    roster::with_records(|records| {
+        let pins = records.iter().flat_map(|record| [&record.attempt_pin, &record.glance_pin]);
+        // `Acquire`, paired with `unpin`.
+        (pins.map(|pin| pin.load(Ordering::Acquire)).fold(UNPINNED, u64::min), records.len())
+    })
 }
 
 /// Takes garbage that is unlinked, but that pinned threads may still see. [`settle`] must follow.
@@ -119,9 +182,9 @@ pub(crate) fn discard(garbage: impl IntoIterator<Item = Garbage>) {
     JANITOR.with(|janitor| janitor.trash.borrow_mut().extend(garbage));
 }
 
-/// Drops what is due: now, or when this thread's attempt ends.
+/// Drops what is due: now, or when this thread unpins.
 pub(crate) fn settle(record: &Record) {
-    if record.in_attempt() {
+    if record.in_attempt() || record.is_glancing() {
         return record.has_chores.store(true, Ordering::Relaxed);
     }
     let is_exiting = !at_exit!(|| settle(&Lease::take()));
@@ -220,19 +283,11 @@ struct Swept {
 /// Seals `garbage`, and moves every bag that no thread can see to this thread's trash.
 fn sweep(garbage: Vec<Garbage>) -> Swept {
     let mut bags = lock(&BAGS);
-    let epoch = EPOCH.load(Ordering::Relaxed);
-    // `Release`, paired with `pin`.
-    EPOCH.store(epoch + 1, Ordering::Release);
+    let epoch = advance(&bags);
     if !garbage.is_empty() {
         bags.push_back(Bag { epoch, garbage });
     }
-    // Paired with `confirm_pin`.
-    fence(Ordering::SeqCst);
-    let (oldest_pin, threads) = roster::with_records(|records| {
-        let pins = records.iter().flat_map(|record| [&record.attempt_pin, &record.glance_pin]);
-        // `Acquire`, paired with `unpin`.
-        (pins.map(|pin| pin.load(Ordering::Acquire)).fold(UNPINNED, u64::min), records.len())
-    });
+    let (oldest_pin, threads) = oldest_pin();
     let expired = bags.partition_point(|bag| bag.epoch < oldest_pin);
     bags.drain(..expired).for_each(|bag| discard(bag.garbage));
     let backlog = bags.len();

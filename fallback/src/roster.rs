@@ -22,7 +22,7 @@ pub(crate) const UNPINNED: u64 = u64::MAX;
 
 /// Only the thread that leases a record stores to its atomics, so it reads them `Relaxed`.
 pub(crate) struct Record {
-    number: usize,
+    pub(crate) number: usize,
     pub(crate) tag: Tag,
     /// The epoch at which the running attempt began.
     pub(crate) attempt_pin: AtomicU64,
@@ -37,6 +37,12 @@ pub(crate) struct Record {
 }
 
 impl Record {
+    #[inline]
+    pub(crate) fn is_glancing(&self) -> bool {
+        self.glance_pin.load(Ordering::Relaxed) != UNPINNED
+    }
+
+    #[inline]
     pub(crate) fn in_attempt(&self) -> bool {
         self.attempt_pin.load(Ordering::Relaxed) != UNPINNED
     }

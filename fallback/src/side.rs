@@ -41,19 +41,19 @@ pub(crate) fn stamp(time: Time) -> Version {
 /// has been noted with another key.
 pub(crate) fn note(record: &Record, key: Key, before: Option<Version>, time: Time) {
     record.has_chores.store(true, Ordering::Relaxed);
+    HISTORY.with(|history| history.borrow_mut().last_written.insert(key, time));
+    if let Some(before) = before {
+        note_stripe(record, Stripe::of(key), before, time);
+    }
+}
+
+/// Notes that a side commit at `time` stamped `stripe`, which held `before`.
+pub(crate) fn note_stripe(record: &Record, stripe: Stripe, before: Version, time: Time) {
+    record.has_chores.store(true, Ordering::Relaxed);
     HISTORY.with(|history| {
-        let mut history = history.borrow_mut();
-        history.last_written.insert(key, time);
-        if let Some(before) = before {
-            let fresh = || Run { before, last: time };
-            history
-                .runs
-                .entry(Stripe::of(key))
-                .and_modify(|run| {
-                    if run.last == before.time() { run.last = time } else { *run = fresh() }
-                })
-                .or_insert_with(fresh);
-        }
+        let runs = &mut history.borrow_mut().runs;
+        let earlier = runs.get(&stripe).filter(|run| run.last == before.time());
+        runs.insert(stripe, Run { before: earlier.map_or(before, |run| run.before), last: time });
     });
 }
 

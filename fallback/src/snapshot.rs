@@ -1,5 +1,7 @@
 //! What an attempt has read, and whether all of it still belongs to one moment.
 
+use std::collections::BTreeSet;
+
 use crate::backoff::Spin;
 use crate::clock;
 use crate::conflict::Conflict;
@@ -15,6 +17,20 @@ pub(crate) struct Snapshot {
     pub(crate) horizon: Horizon,
     pub(crate) own_tag: Tag,
     pub(crate) reads: Vec<Key>,
+    pub(crate) index: ReadIndex,
+}
+
+/// The first `covered` reads, in a form that can be searched. Few attempts ever need it.
+#[derive(Default)]
+pub(crate) struct ReadIndex {
+    keys: BTreeSet<Key>,
+    covered: usize,
+}
+
+impl ReadIndex {
+    pub(crate) fn is_in_use(&self) -> bool {
+        self.covered > 0
+    }
 }
 
 impl Snapshot {
@@ -40,8 +56,18 @@ impl Snapshot {
         if self.reads.len() >= READS_BEFORE_DEDUP {
             self.reads.sort_unstable();
             self.reads.dedup();
+            self.index = ReadIndex::default();
         }
         self.reads.reserve(self.reads.len() + 1);
+    }
+
+    pub(crate) fn has_read(&mut self, key: Key) -> bool {
+        const MAX_UNCOVERED: usize = 64;
+        if self.reads.len() - self.index.covered > MAX_UNCOVERED {
+            self.index.keys.extend(&self.reads[self.index.covered..]);
+            self.index.covered = self.reads.len();
+        }
+        self.reads[self.index.covered..].contains(&key) || self.index.keys.contains(&key)
     }
 
     /// Whether every read is plainly valid. If not, `validate` has the last word.

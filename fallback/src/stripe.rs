@@ -9,8 +9,11 @@ global! {
     static TABLE: [AtomicU64; 1 << INDEX_BITS] = [AtomicU64::new(0); _];
 }
 
-/// Names a location: the address of its value.
-pub(crate) type Key = usize;
+/// Names a location: the address of its value, or a hash or random number that stands for it.
+pub type Key = usize;
+
+/// Keys this far apart never share a stripe with their neighbours.
+pub(crate) const STRIDE: Key = 16;
 
 /// One versioned lock, shared by all the keys that map to it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -231,6 +234,10 @@ impl Tag {
             Ok(tag) if tag < u8::MAX => Self(tag.into()),
             _ => Self::NONE,
         }
+    }
+
+    pub(crate) fn is_some(self) -> bool {
+        self != Self::NONE
     }
 
     /// The tag that a thread which stamps `self` looks for: for `NONE`, one that is never stamped.

@@ -11,7 +11,9 @@ use crate::stripe::{Key, Stripe};
 use crate::sync::{Bits, Ordering, Word};
 
 const MAX_INLINE_BYTES: usize = 64;
-const MAX_WORDS: usize = MAX_INLINE_BYTES / size_of::<Bits>();
+/// One more than a value needs, to say whether an entry is present.
+const MAX_WORDS: usize = MAX_INLINE_BYTES / size_of::<Bits>() + 1;
+pub(crate) const SUM_WORDS: usize = size_of::<i64>() / size_of::<Bits>();
 
 /// How the values of one type are stored.
 pub(crate) enum Shape {
@@ -21,6 +23,8 @@ pub(crate) enum Shape {
     Words(usize),
     /// A pointer to a box, which is replaced whole and never changed.
     Boxed(Destructor),
+    /// A counter's shard. What is logged for it is an amount to add.
+    Sum,
 }
 
 impl Shape {
@@ -38,10 +42,22 @@ impl Shape {
         }
     }
 
+    /// The shape of a `T` that may be absent. The first word is zero if it is: a null pointer, or a
+    /// word of its own in front of a value in place.
+    #[inline(always)]
+    pub(crate) fn of_optional<T>() -> &'static Self {
+        if Self::of::<T>().is_boxed() || size_of::<T>() == 0 {
+            Self::of::<T>()
+        } else {
+            &const { Self::Words(1 + size_of::<T>().div_ceil(size_of::<Bits>())) }
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn words(&self) -> usize {
         match *self {
             Self::Words(count) => count,
+            Self::Sum => SUM_WORDS,
             Self::Word | Self::Boxed(_) => 1,
         }
     }
@@ -103,12 +119,54 @@ fn is_copy<T>() -> bool {
     polls.get() == 2
 }
 
+/// Whether the first word of an optional value says that it is there.
+#[inline(always)]
+pub(crate) fn is_present(first_word: Bits) -> bool {
+    // SAFETY: `Image::encode_optional` always makes that word an integer or a pointer.
+    !unsafe { std::mem::transmute::<Bits, *const u8>(first_word) }.is_null()
+}
+
 /// A private copy of a value's words. It does not know whether it owns a box.
 #[derive(Clone, Copy)]
 pub(crate) struct Image(pub(crate) [Bits; MAX_WORDS]);
 
 impl Image {
     pub(crate) const BLANK: Self = Self([MaybeUninit::uninit(); MAX_WORDS]);
+
+    pub(crate) const ABSENT: Self = Self([MaybeUninit::new(0); MAX_WORDS]);
+
+    #[inline(always)]
+    pub(crate) fn of_sum(sum: i64) -> Self {
+        let mut image = Self::BLANK;
+        // SAFETY: an image is larger than an `i64`.
+        unsafe { image.0.as_mut_ptr().cast::<i64>().write_unaligned(sum) };
+        image
+    }
+
+    #[inline(always)]
+    pub(crate) fn encode_optional<T>(value: Option<T>) -> Self {
+        let Some(value) = value.map(Self::encode) else {
+            return Self::ABSENT;
+        };
+        if Shape::of::<T>().is_boxed() {
+            return value;
+        }
+        let (mut image, words) = (Self::BLANK, Shape::of::<T>().words());
+        image.0[0] = MaybeUninit::new(1);
+        image.0[1..=words].copy_from_slice(&value.0[..words]);
+        image
+    }
+
+    /// # Safety
+    ///
+    /// These must be the words of one `encode_optional::<T>`, and its box must outlive the call.
+    #[inline(always)]
+    pub(crate) unsafe fn inspect_optional<T, U>(&self, look: impl FnOnce(&T) -> U) -> Option<U> {
+        let start = usize::from(!Shape::of::<T>().is_boxed());
+        let value = Self::from_words(&self.0[start..][..Shape::of::<T>().words()]);
+        // SAFETY: if it is present, these are the words that `encode` made.
+        is_present(self.0[0]).then(|| unsafe { value.inspect(look) })
+    }
 
     #[inline(always)]
     pub(crate) fn from_words(words: &[Bits]) -> Self {
@@ -152,17 +210,20 @@ impl Image {
 
 /// The shared words of one value. They change only while their stripe is locked, or in a region.
 #[derive(Clone, Copy)]
-pub(crate) struct Slot<'a>(pub(crate) &'a [Word]);
+pub(crate) struct Slot<'a> {
+    pub(crate) words: &'a [Word],
+    pub(crate) key: Key,
+}
 
-impl Slot<'_> {
+impl<'a> Slot<'a> {
     #[inline(always)]
-    pub(crate) fn key(self) -> Key {
-        self.0.as_ptr().addr()
+    pub(crate) fn at_own_address(words: &'a [Word]) -> Self {
+        Self { words, key: words.as_ptr().addr() }
     }
 
     #[inline(always)]
     pub(crate) fn stripe(self) -> Stripe {
-        Stripe::of(self.key())
+        Stripe::of(self.key)
     }
 
     /// The copy may be torn, unless the stripe shows otherwise afterwards.
@@ -178,7 +239,7 @@ impl Slot<'_> {
 
     #[inline(always)]
     pub(crate) fn load_into(self, words: &mut [Bits]) {
-        for (copy, word) in words.iter_mut().zip(self.0) {
+        for (copy, word) in words.iter_mut().zip(self.words) {
             *copy = word.load(Ordering::Acquire);
         }
     }
@@ -186,7 +247,7 @@ impl Slot<'_> {
     /// `Release`, paired with `load`.
     #[inline(always)]
     pub(crate) fn store(self, words: &[Bits]) {
-        for (word, bits) in self.0.iter().zip(words) {
+        for (word, bits) in self.words.iter().zip(words) {
             word.store(*bits, Ordering::Release);
         }
     }
@@ -195,7 +256,7 @@ impl Slot<'_> {
     /// lock. `Release` is paired with `load`, and `Acquire` with the swap that put the old box there.
     #[inline]
     pub(crate) fn swap_box(self, new: Bits) -> Bits {
-        self.0[0].swap(new, Ordering::AcqRel)
+        self.words[0].swap(new, Ordering::AcqRel)
     }
 }
 
@@ -209,7 +270,7 @@ mod tests {
         assert!(matches!(Shape::of::<()>(), Shape::Word));
         assert!(matches!(Shape::of::<Option<u8>>(), Shape::Word));
         assert!(matches!(Shape::of::<&'static str>(), Shape::Words(2)));
-        assert!(matches!(Shape::of::<[u8; 64]>(), Shape::Words(MAX_WORDS)));
+        assert!(matches!(Shape::of::<[u8; 64]>(), Shape::Words(words) if *words == MAX_WORDS - 1));
     }
 
     #[test]

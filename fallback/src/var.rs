@@ -8,8 +8,31 @@ use std::ptr::NonNull;
 use crate::garbage::Garbage;
 use crate::reclaim;
 use crate::roster::Lease;
+use crate::stripe::Key;
 use crate::sync::{AtomicUsize, Ordering, Word, fence};
 use crate::value::{Image, Shape, Slot};
+
+/// A borrowed slot that holds a `T`: a variable, or an element of an array.
+pub struct Place<'a, T> {
+    pub(crate) slot: Slot<'a>,
+    value: PhantomData<fn(T) -> T>,
+}
+
+impl<'a, T> Place<'a, T> {
+    /// # Safety
+    ///
+    /// The slot must hold a `T` that is `Send + Sync + 'static`, always go by the same key, and be
+    /// freed only through `reclaim`.
+    #[inline(always)]
+    pub(crate) unsafe fn new(slot: Slot<'a>) -> Self {
+        Self { slot, value: PhantomData }
+    }
+
+    /// The key that it is read under.
+    pub fn key(&self) -> Key {
+        self.slot.key
+    }
+}
 
 /// A handle to a shared value. Its one allocation holds the value's words and then a handle count.
 pub struct Var<T> {
@@ -49,10 +72,15 @@ impl<T> Var<T> {
         self.words == other.words
     }
 
+    /// Where the value is.
     #[inline(always)]
-    pub(crate) fn slot(&self) -> Slot<'_> {
-        // SAFETY: `new` initialised this many words, and this handle keeps them allocated.
-        Slot(unsafe { std::slice::from_raw_parts(self.words.as_ptr(), Shape::of::<T>().words()) })
+    pub fn place(&self) -> Place<'_, T> {
+        // SAFETY: `new` initialised this many words with a `T`, this handle keeps them allocated,
+        // and they are freed through `reclaim`.
+        unsafe {
+            let words = std::slice::from_raw_parts(self.words.as_ptr(), Shape::of::<T>().words());
+            Place::new(Slot::at_own_address(words))
+        }
     }
 
     #[inline]
@@ -81,7 +109,7 @@ impl<T> Var<T> {
         // Paired with the decrement in `drop`.
         fence(Ordering::Acquire);
         let lease = Lease::take();
-        reclaim::discard(Self::take_box(self.slot()));
+        reclaim::discard(Self::take_box(self.place().slot));
         // SAFETY: retired garbage outlasts every attempt that could have borrowed a handle.
         reclaim::retire(&lease, [unsafe { Garbage::new(self.words.cast(), Self::free) }]);
         reclaim::settle(&lease);
@@ -95,7 +123,7 @@ impl<T> Var<T> {
         // SAFETY: the words are still allocated, with this layout, and this is their last use.
         unsafe {
             // A commit may have landed after the last handle went.
-            let _late_value = Self::take_box(Slot(words.as_ref()));
+            let _late_value = Self::take_box(Slot::at_own_address(words.as_ref()));
             alloc::dealloc(start.as_ptr(), Self::layout().0);
         }
     }

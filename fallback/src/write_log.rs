@@ -4,6 +4,7 @@ use std::hint::cold_path;
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
+use crate::counter::{add_in_place, sum_in};
 use crate::garbage::Garbage;
 use crate::stripe::{Key, Stripe, Version};
 use crate::sync::{Bits, Word};
@@ -19,8 +20,9 @@ type Link = u32;
 
 pub(crate) struct Entry {
     words: NonNull<Word>,
+    pub(crate) key: Key,
     pub(crate) shape: &'static Shape,
-    /// The value's one word, or for `Shape::Words` where its words start in the spill.
+    /// The value's one word, or for `Words` and `Sum` where its words start in the spill.
     pub(crate) value: Bits,
     /// During a commit, what the stripe held; `NEVER` if an earlier entry locked it.
     pub(crate) before: Version,
@@ -31,13 +33,8 @@ pub(crate) struct Entry {
 
 impl Entry {
     #[inline(always)]
-    pub(crate) fn key(&self) -> Key {
-        self.words.addr().get()
-    }
-
-    #[inline(always)]
     pub(crate) fn stripe(&self) -> Stripe {
-        Stripe::of(self.key())
+        Stripe::of(self.key)
     }
 
     /// During a commit, what the stripe held, if this is the entry that locked it.
@@ -49,7 +46,8 @@ impl Entry {
     #[inline(always)]
     pub(crate) fn slot(&self) -> Slot<'_> {
         // SAFETY: `insert` requires that a slot of this shape stays allocated while it is logged.
-        Slot(unsafe { std::slice::from_raw_parts(self.words.as_ptr(), self.shape.words()) })
+        let words = unsafe { std::slice::from_raw_parts(self.words.as_ptr(), self.shape.words()) };
+        Slot { words, key: self.key }
     }
 
     #[inline(always)]
@@ -73,7 +71,8 @@ impl Entry {
     #[inline(always)]
     fn spill_start(&self) -> Option<usize> {
         // SAFETY: for this shape `append` stores an index, and nothing overwrites it.
-        matches!(self.shape, Shape::Words(_)).then(|| unsafe { self.value.assume_init() })
+        matches!(self.shape, Shape::Words(_) | Shape::Sum)
+            .then(|| unsafe { self.value.assume_init() })
     }
 }
 
@@ -135,8 +134,8 @@ impl WriteLog {
     }
 
     #[inline]
-    pub(crate) fn get(&self, key: Key) -> Option<&[Bits]> {
-        self.position(key).map(|index| self.entries[index].words(&self.spill))
+    pub(crate) fn get(&self, slot: Slot<'_>) -> Option<&[Bits]> {
+        self.position(slot).map(|index| self.entries[index].words(&self.spill))
     }
 
     /// During a commit, what a stripe that it has locked held before.
@@ -184,7 +183,7 @@ impl WriteLog {
     /// passes to the log. The slot must stay allocated until the log is cleared.
     #[inline]
     pub(crate) unsafe fn insert(&mut self, slot: Slot<'_>, shape: &'static Shape, words: &[Bits]) {
-        match self.position(slot.key()) {
+        match self.position(slot) {
             Some(index) => self.overwrite(index, words),
             None => self.append(slot, shape, words),
         }
@@ -242,6 +241,7 @@ impl WriteLog {
             match entry.shape {
                 Shape::Word => entry.slot().store(&[entry.value]),
                 Shape::Words(_) => entry.slot().store(entry.words(&self.spill)),
+                Shape::Sum => add_in_place(entry.slot(), sum_in(entry.words(&self.spill))),
                 Shape::Boxed(_) => entry.value = entry.slot().swap_box(entry.value),
             }
             if entry.held().is_some() {
@@ -257,7 +257,8 @@ impl WriteLog {
         for entry in &self.entries {
             let stripe = entry.stripe();
             // SAFETY: the slot is allocated, as in `Entry::slot`, and every slot has a first word.
-            Slot(std::slice::from_ref(unsafe { entry.words.as_ref() })).store(&[entry.value]);
+            Slot::at_own_address(std::slice::from_ref(unsafe { entry.words.as_ref() }))
+                .store(&[entry.value]);
             stripe.unlock(stamp);
             self.near[stripe.index() % NEAR_BUCKETS] = 0;
         }
@@ -284,8 +285,8 @@ impl WriteLog {
     }
 
     #[inline]
-    fn position(&self, key: Key) -> Option<usize> {
-        self.find(Stripe::of(key), |entry| entry.key() == key)
+    fn position(&self, slot: Slot<'_>) -> Option<usize> {
+        self.find(slot.stripe(), |entry| std::ptr::eq(entry.words.as_ptr(), slot.words.as_ptr()))
     }
 
     #[inline]
@@ -323,15 +324,15 @@ impl WriteLog {
         words: &[Bits],
         next: Link,
     ) -> Entry {
-        let value = if let Shape::Words(_) = shape {
+        let value = if let Shape::Words(_) | Shape::Sum = shape {
             let start = self.spill.len();
             self.spill.extend_from_slice(words);
             MaybeUninit::new(start)
         } else {
             words[0]
         };
-        let words = NonNull::from(slot.0).cast();
-        Entry { words, shape, value, before: Version::NEVER, next, saved_at: 0 }
+        let words = NonNull::from(slot.words).cast();
+        Entry { words, key: slot.key, shape, value, before: Version::NEVER, next, saved_at: 0 }
     }
 
     #[inline(never)]

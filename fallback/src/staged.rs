@@ -1,0 +1,157 @@
+//! Work that a commit does while it has its locks, beyond storing the write log.
+
+use std::any::Any;
+use std::ptr::NonNull;
+
+use crate::backoff::Spin;
+use crate::conflict::Conflict;
+use crate::garbage::Garbage;
+use crate::stripe::Key;
+use crate::sync::Word;
+use crate::value::Slot;
+
+/// One change to a user-defined transactional object, applied when its transaction commits.
+///
+/// The commit locks its variables and versions, calls every item's `lock`, validates its reads,
+/// calls every `check`, every `install` and every `unlock`, oldest item first, and only then lets
+/// other threads see anything. `clean_up` follows, outside the transaction.
+///
+/// # Safety
+///
+/// `lock`, `check`, `install` and `unlock` run while stripes are locked. They must not panic, wait
+/// for a thread that may be in a transaction, or use anything transactional.
+pub unsafe trait Item: Any + Send {
+    /// Takes any lock of the object's own, without waiting. On false the commit spins for a while
+    /// and then runs the transaction again. Items of one transaction must not shut each other out.
+    fn lock(&mut self) -> bool {
+        true
+    }
+
+    /// Whether the change may still be made. On false the transaction runs again, so this must be
+    /// true if no other transaction has committed since this one began.
+    fn check(&mut self) -> bool {
+        true
+    }
+
+    /// Makes the change. It cannot fail.
+    fn install(&mut self);
+
+    /// Releases what `lock` took, whether or not the change was made.
+    fn unlock(&mut self) {}
+
+    /// Runs once for every item, committed or not. A panic here goes no further than the hook.
+    fn clean_up(self: Box<Self>, _has_committed: bool) {}
+}
+
+/// A write to an entry that was not read, whose effect on the size is therefore not known yet.
+#[derive(Clone, Copy)]
+pub(crate) struct Blind {
+    presence: NonNull<[Word]>,
+    key: Key,
+    shard: NonNull<[Word]>,
+    becomes_present: bool,
+    /// What has been added to the shard for it. A refused commit works that out twice.
+    pub(crate) counted: i64,
+}
+
+impl Blind {
+    /// # Safety
+    ///
+    /// Both slots must stay allocated while the attempt runs.
+    pub(crate) unsafe fn new(entry: Slot<'_>, becomes_present: bool, shard: Slot<'_>) -> Self {
+        let presence = NonNull::from(&entry.words[..1]);
+        Self {
+            presence,
+            key: entry.key,
+            shard: NonNull::from(shard.words),
+            becomes_present,
+            counted: 0,
+        }
+    }
+
+    /// The first word of the entry.
+    pub(crate) fn presence(&self) -> Slot<'_> {
+        // SAFETY: as `new` was promised.
+        Slot { words: unsafe { self.presence.as_ref() }, key: self.key }
+    }
+
+    pub(crate) fn shard(&self) -> Slot<'_> {
+        // SAFETY: as `new` was promised.
+        Slot::at_own_address(unsafe { self.shard.as_ref() })
+    }
+
+    pub(crate) fn growth(&self, was_present: bool) -> i64 {
+        i64::from(self.becomes_present) - i64::from(was_present)
+    }
+}
+
+/// Unusual unless empty.
+#[derive(Default)]
+pub(crate) struct Staged {
+    pub(crate) blinds: Vec<Blind>,
+    pub(crate) items: Vec<Box<dyn Item>>,
+    undone: Vec<Box<dyn Item>>,
+    /// How many blind writes and items came before each open scope.
+    scopes: Vec<(usize, usize)>,
+    locked: usize,
+}
+
+impl Staged {
+    pub(crate) fn open_scope(&mut self) {
+        self.scopes.push((self.blinds.len(), self.items.len()));
+    }
+
+    pub(crate) fn keep_scope(&mut self) {
+        self.scopes.pop();
+    }
+
+    pub(crate) fn undo_scope(&mut self) {
+        if let Some((blinds, items)) = self.scopes.pop() {
+            self.blinds.truncate(blinds);
+            self.undone.extend(self.items.drain(items..));
+        }
+    }
+
+    /// `unlock` must follow, whatever this returns.
+    #[inline]
+    pub(crate) fn lock(&mut self, spin: &mut Spin) -> Result<(), Conflict> {
+        for item in &mut self.items {
+            while !item.lock() {
+                spin.wait().then_some(()).ok_or(Conflict::Locked)?;
+            }
+            self.locked += 1;
+        }
+        Ok(())
+    }
+
+    /// Installs every item, unless one fails its check.
+    #[inline]
+    pub(crate) fn check_and_install(&mut self) -> bool {
+        let may_install = self.items.iter_mut().all(|item| item.check());
+        if may_install {
+            self.items.iter_mut().for_each(|item| item.install());
+        }
+        may_install
+    }
+
+    #[inline]
+    pub(crate) fn unlock(&mut self) {
+        self.items[..std::mem::take(&mut self.locked)].iter_mut().for_each(|item| item.unlock());
+    }
+
+    /// Forgets everything, and returns the clean-ups, last first.
+    #[inline]
+    pub(crate) fn end(&mut self, has_committed: bool) -> Vec<Garbage> {
+        self.scopes.clear();
+        self.blinds.clear();
+        if self.items.is_empty() && self.undone.is_empty() {
+            return Vec::new();
+        }
+        let undone = self.undone.drain(..).map(|item| (item, false));
+        let items = undone.chain(self.items.drain(..).map(|item| (item, has_committed)));
+        items
+            .rev()
+            .map(|(item, has_committed)| Garbage::from_fn(move || item.clean_up(has_committed)))
+            .collect()
+    }
+}

@@ -1,0 +1,55 @@
+//! A counter whose additions do not conflict.
+
+use std::fmt::{self, Debug};
+use std::sync::Arc;
+
+use hytm_fallback::{Counter, atomic_call};
+
+use crate::{ReadTransaction, StmError, StmResult, Transaction};
+
+/// An `i64` that any number of transactions can add to without conflicting with one another.
+///
+/// Only [`get`](Self::get) conflicts with an addition. It wraps on overflow. A clone leads to the
+/// same counter.
+///
+/// ```
+/// let visits = hytm::TCounter::new(0);
+/// hytm::atomically(|tx| visits.add(tx, 2));
+/// assert_eq!(hytm::read_only(|tx| visits.get(tx)), 2);
+/// ```
+#[derive(Clone)]
+pub struct TCounter(Arc<Counter>);
+
+impl TCounter {
+    /// Makes a counter that starts at `value`.
+    #[must_use]
+    pub fn new(value: i64) -> Self {
+        Self(Arc::new(Counter::new(value)))
+    }
+
+    /// Adds `amount`, which may be negative, without reading the counter.
+    #[inline]
+    pub fn add(&self, tx: &mut Transaction, amount: i64) -> StmResult<()> {
+        tx.attempt.add(&self.0, amount);
+        Ok(())
+    }
+
+    /// The value, with this transaction's additions. It reads a few shards for each core.
+    pub fn get(&self, tx: &mut ReadTransaction) -> StmResult<i64> {
+        tx.access().sum(&self.0).map_err(|_| StmError::Failure)
+    }
+}
+
+/// Shows a recent value, which is exact if nobody is adding.
+impl Debug for TCounter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let value = atomic_call(|_| self.0.estimate());
+        f.debug_struct("TCounter").field("value", &value).finish()
+    }
+}
+
+impl Default for TCounter {
+    fn default() -> Self {
+        Self::new(0)
+    }
+}

@@ -1,0 +1,19 @@
+//! Collections whose conflicts follow their meaning, on either path.
+
+mod array;
+mod counter;
+mod hashed;
+mod id_generator;
+mod keyed;
+mod map_methods;
+#[cfg(feature = "serde")]
+mod serde;
+mod set_methods;
+mod sorted;
+mod upkeep;
+
+pub use array::TArray;
+pub use counter::TCounter;
+pub use hashed::{Iter, TMap, TSet};
+pub use id_generator::IdGenerator;
+pub use sorted::{Range, TSortedMap, TSortedSet};

@@ -1,0 +1,41 @@
+//! When a map should sweep out the entries that only record absence.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+/// One in this many removals and new entries looks at the map, so the rest write nothing shared.
+const SAMPLING: u8 = 32;
+/// So few absent entries are not worth a sweep.
+const TOLERATED: usize = 256;
+/// A sweep may visit this many entries for each removal or new entry since the last.
+const VISITS_PER_EVENT: usize = 8;
+
+/// Heuristics only, so everything is `Relaxed`.
+#[derive(Default)]
+pub(super) struct Upkeep {
+    events: AtomicUsize,
+    is_scheduled: AtomicBool,
+}
+
+impl Upkeep {
+    /// Whether this removal or new entry is one of those that look.
+    #[inline]
+    pub(super) fn should_look() -> bool {
+        fastrand::u8(..).is_multiple_of(SAMPLING)
+    }
+
+    pub(super) fn is_sparse(entries: usize, present: i64) -> bool {
+        entries > 3 * usize::try_from(present).unwrap_or(0) + TOLERATED
+    }
+
+    /// Whether to schedule a sweep, given rough counts. If so, `begin_sweep` must follow.
+    pub(super) fn is_due(&self, entries: usize, present: i64) -> bool {
+        Self::is_sparse(entries, present)
+            && (self.events.fetch_add(SAMPLING.into(), Relaxed) + 1) * VISITS_PER_EVENT >= entries
+            && !self.is_scheduled.swap(true, Relaxed)
+    }
+
+    pub(super) fn begin_sweep(&self) {
+        self.events.store(0, Relaxed);
+        self.is_scheduled.store(false, Relaxed);
+    }
+}

@@ -1,0 +1,73 @@
+//! Transactional types of your own, which commit atomically with variables and collections.
+//!
+//! The interface is that of STO ("Concurrent Algorithms in Transactional Data Structures"). An
+//! object keeps its data in anything that threads can share, and guards it with [`Version`]s.
+//!
+//! - To read, call [`Version::read`]. That is what keeps transactions opaque, and what
+//!   [`retry`](crate::retry) waits on.
+//! - To write, [`stage`] an [`Item`], whose methods the commit calls, and [`bump`](Version::bump)
+//!   each version whose readers it would mislead. Which those are is how an object decides what
+//!   conflicts.
+//! - To see the transaction's own writes, look through [`staged`].
+//!
+//! Staging moves a transaction to software. [`or`](Transaction::or) and
+//! [`nested`](Transaction::nested) take back staged items as they do writes. The example
+//! `high_score` in the repository is a whole object.
+
+use std::any::Any;
+use std::fmt::{self, Debug};
+
+pub use hytm_fallback::Item;
+use hytm_fallback::Prelude;
+
+use crate::{ReadTransaction, StmError, StmResult, TVar, Transaction};
+
+/// Guards some of an object's data. A clone leads to the same version.
+#[derive(Clone, Default)]
+pub struct Version(TVar<()>);
+
+impl Version {
+    /// Makes a version.
+    #[must_use]
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Gives what `look` returns from a run during which no commit bumped this version, and which
+    /// agrees with all that the transaction has read. The transaction conflicts with later bumps.
+    ///
+    /// `look` may run several times, and the discarded runs may see a commit half done. So it should
+    /// only copy data out.
+    pub fn read<T>(&self, tx: &mut ReadTransaction, mut look: impl FnMut() -> T) -> StmResult<T> {
+        let key = self.0.key();
+        loop {
+            let prelude = Prelude::of(key);
+            let seen = look();
+            if tx.access().observe_since(key, prelude).map_err(|_| StmError::Failure)? {
+                return Ok(seen);
+            }
+        }
+    }
+
+    /// Has the commit hold this version locked while it installs its items, and then fail the
+    /// transactions that read it and wake those that wait on it. Two bumps do not conflict.
+    pub fn bump(&self, tx: &mut Transaction) -> StmResult<()> {
+        self.0.write(tx, ())
+    }
+}
+
+impl Debug for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Version").finish_non_exhaustive()
+    }
+}
+
+/// Has `item` applied if the transaction commits.
+pub fn stage(tx: &mut Transaction, item: impl Item) {
+    tx.access().stage(Box::new(item));
+}
+
+/// The items of type `I` that the transaction has staged, oldest first, whichever object's they are.
+pub fn staged<I: Item>(tx: &mut ReadTransaction) -> impl DoubleEndedIterator<Item = &I> {
+    tx.access().into_staged().iter().filter_map(|item| (&**item as &dyn Any).downcast_ref())
+}
