@@ -34,5 +34,7 @@ pub use direct::{Obstacle, Region, escape};
 pub use lifecycle::refuse_nesting;
 pub use priority::{Patience, Ticket, Token, watch_token};
 pub use reclaim::collect;
+#[cfg(loom)]
+pub use sync::model;
 pub use var::Var;
 pub use wait::{Wait, Waiter};

@@ -16,16 +16,18 @@ use crossbeam_utils::CachePadded;
 
 use crate::garbage::Garbage;
 use crate::roster::{self, Lease, Record, UNPINNED};
-use crate::sync::{AtomicU64, Mutex, Ordering, at_exit, fence, global, local, lock, yield_now};
+use crate::sync::{
+    AtomicU64, Mutex, Ordering, at_exit, fence, global, local, lock, tuned, yield_now,
+};
 
 /// Batches are sized to fill in about this long. Big values are slow to make, so this bounds the
 /// bytes held without knowing their sizes, and a quiet program sees its values dropped at once.
 const BATCH_TIME: Duration = Duration::from_micros(100);
-const MAX_BATCH: usize = 128;
+const MAX_BATCH: usize = tuned(128, 1);
 /// With this many bags waiting, a pinned thread has probably lost its core: offer it ours.
 const BACKLOG_BEFORE_YIELD: usize = 32;
 /// How long `collect` waits for the transactions that were running when it was called.
-const COLLECT_PATIENCE: Duration = Duration::from_millis(10);
+const COLLECT_PATIENCE: Duration = Duration::from_millis(tuned(10, 0));
 
 struct Bag {
     epoch: u64,

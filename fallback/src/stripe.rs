@@ -1,9 +1,9 @@
 //! The table of versioned locks, and the word that each one holds.
 
 use crate::backoff::Spin;
-use crate::sync::{AtomicU64, Ordering, global};
+use crate::sync::{AtomicU64, Ordering, are_tags_withheld, global, placement, tuned};
 
-const INDEX_BITS: u32 = 18;
+const INDEX_BITS: u32 = tuned(18, 4);
 
 global! {
     static TABLE: [AtomicU64; 1 << INDEX_BITS] = [AtomicU64::new(0); _];
@@ -29,7 +29,7 @@ impl Stripe {
         const ONE_PER_16_BYTES: u64 = 1 << (SHIFT - 4);
         const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
         const SLOPE: u64 = ONE_PER_16_BYTES + (GOLDEN >> (INDEX_BITS + 8));
-        Self(((key as u64).wrapping_mul(SLOPE) >> SHIFT) as usize)
+        Self(placement(key).unwrap_or(((key as u64).wrapping_mul(SLOPE) >> SHIFT) as usize))
     }
 
     #[inline]
@@ -228,7 +228,7 @@ impl Tag {
     /// The tag of the thread with this number, or `NONE` once the supply has run out.
     pub(crate) fn of_thread(number: usize) -> Self {
         match u8::try_from(number + 1) {
-            Ok(tag) if tag < u8::MAX => Self(tag.into()),
+            Ok(tag) if tag < u8::MAX && !are_tags_withheld() => Self(tag.into()),
             _ => Self::NONE,
         }
     }

@@ -1,34 +1,27 @@
-//! Every synchronisation primitive that the engine uses comes through here.
+//! The primitives of a real program.
 
-use std::mem::MaybeUninit;
-use std::sync::PoisonError;
-pub(crate) use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, fence};
-pub(crate) use std::sync::{Arc, Condvar, Mutex, MutexGuard};
-use std::time::Instant;
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicU64, fence};
+pub(crate) use std::sync::{Condvar, Mutex, MutexGuard};
 pub(crate) use std::{hint::spin_loop, thread::yield_now};
 
-/// One word of a value. Padding makes some of its bytes uninitialised.
-pub(crate) type Bits = MaybeUninit<usize>;
+#[cfg(hytm_sanitize)]
+pub(crate) use super::sanitized::{AtomicUsize, Word};
+#[cfg(not(hytm_sanitize))]
+pub(crate) use std::sync::atomic::AtomicUsize;
 
 /// A shared word of a value.
+#[cfg(not(hytm_sanitize))]
 pub(crate) type Word = atomic_maybe_uninit::AtomicMaybeUninit<usize>;
 
-/// Locks `mutex`. Poison means nothing here, since no user code runs under the engine's mutexes.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+/// The stripe that a model has put `_key` on.
+#[inline(always)]
+pub(crate) fn placement(_key: usize) -> Option<usize> {
+    None
 }
 
-/// Sleeps on `condvar`, until `deadline` at the latest. It may wake early, so callers loop.
-pub(crate) fn sleep<'a, T>(
-    condvar: &Condvar,
-    guard: MutexGuard<'a, T>,
-    deadline: Option<Instant>,
-) -> MutexGuard<'a, T> {
-    let Some(deadline) = deadline else {
-        return condvar.wait(guard).unwrap_or_else(PoisonError::into_inner);
-    };
-    let left = deadline.saturating_duration_since(Instant::now());
-    condvar.wait_timeout(guard, left).unwrap_or_else(PoisonError::into_inner).0
+/// Whether a model has used up the supply of thread tags.
+pub(crate) fn are_tags_withheld() -> bool {
+    false
 }
 
 /// Declares state that the whole process shares.

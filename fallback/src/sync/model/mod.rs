@@ -1,0 +1,67 @@
+//! The primitives under loom, and the controls that a model has over them.
+
+mod atomic;
+pub mod region;
+pub mod thread;
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+/// What stands in for `native`.
+pub(crate) mod primitives {
+    pub(crate) use loom::sync::atomic::{AtomicBool, AtomicUsize, fence};
+    pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard};
+    pub(crate) use loom::{hint::spin_loop, thread::yield_now};
+
+    pub(crate) use super::atomic::{AtomicU64, Word};
+    pub(crate) use super::thread::{at_exit, local};
+    pub(crate) use super::{are_tags_withheld, global, placement};
+}
+
+#[derive(Default)]
+struct Settings {
+    stripes: BTreeMap<usize, usize>,
+    next_stripe: usize,
+    are_tags_withheld: bool,
+}
+
+// loom runs all the threads of a model on one real thread, so they share this.
+thread_local!(static SETTINGS: RefCell<Settings> = RefCell::default());
+
+/// Forgets the settings of the last execution.
+pub fn reset() {
+    SETTINGS.take();
+}
+
+/// Puts the variables that are first used from now on onto `stripe`. Addresses would not do, since
+/// they differ from one execution to the next.
+pub fn place_on(stripe: usize) {
+    SETTINGS.with_borrow_mut(|settings| settings.next_stripe = stripe);
+}
+
+/// Leaves no tags for the threads that start from now on.
+pub fn withhold_tags() {
+    SETTINGS.with_borrow_mut(|settings| settings.are_tags_withheld = true);
+}
+
+pub(crate) fn placement(key: usize) -> Option<usize> {
+    SETTINGS.with_borrow_mut(|settings| {
+        Some(*settings.stripes.entry(key).or_insert(settings.next_stripe))
+    })
+}
+
+pub(crate) fn are_tags_withheld() -> bool {
+    SETTINGS.with_borrow(|settings| settings.are_tags_withheld)
+}
+
+/// Each execution makes its own, on first use.
+macro_rules! global {
+    ($(#[$doc:meta])* static $name:ident: [$type:ty; $len:expr] = [$value:expr; _];) => {
+        loom::lazy_static! { static ref $name: [$type; $len] = std::array::from_fn(|_| $value); }
+    };
+    ($(#[$doc:meta])* static $name:ident: $type:ty = $value:expr;) => {
+        loom::lazy_static! { static ref $name: $type = $value; }
+    };
+}
+
+pub(crate) use global;
