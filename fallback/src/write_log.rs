@@ -207,8 +207,10 @@ impl WriteLog {
         let (outer, depth) = self.innermost_scope();
         let entries = &mut self.entries;
         let is_spare = |saved: &mut Saved| {
-            entries[saved.index].saved_at = depth;
-            saved.index >= outer.entries || saved.saved_at == depth
+            let is_spare = saved.index >= outer.entries || saved.saved_at == depth;
+            // A mark with no saved value behind it would outlive its scope, and fool the next.
+            entries[saved.index].saved_at = if is_spare { saved.saved_at } else { depth };
+            is_spare
         };
         let spare: Vec<Saved> = self.saved.extract_if(scope.saved.., is_spare).collect();
         for saved in spare {
