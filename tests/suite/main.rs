@@ -3,3 +3,4 @@
 mod composition;
 mod engine;
 mod harness;
+mod history;

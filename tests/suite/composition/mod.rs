@@ -1,1 +1,5 @@
 //! Priority, timeouts, tasks, hooks and nesting.
+
+mod tuned;
+
+pub(crate) use tuned::Tuned;
