@@ -32,7 +32,7 @@ impl Descriptor {
     /// `conflict`. Anything but the plainest case is a tail call, so this saves no registers.
     #[inline(never)]
     pub(crate) fn commit_usual(&mut self) {
-        let lock = Version::locked_by(self.owner(), self.snapshot.own_tag);
+        let lock = Version::locked_by(self.owner(), self.stamp_tag);
         for (index, entry) in self.writes.entries.iter_mut().enumerate() {
             let stripe = entry.stripe();
             let version = stripe.load();
@@ -135,8 +135,8 @@ impl Descriptor {
                 continue;
             }
             // Our tag on the lock tells validation that the version under it was acceptable.
-            let tag =
-                if self.snapshot.accepts(version) { self.snapshot.own_tag } else { Tag::NONE };
+            // It is the one we stamp, since all threads without a tag look for the same one.
+            let tag = if self.snapshot.accepts(version) { self.stamp_tag } else { Tag::NONE };
             if stripe.replace(version, Version::locked_by(self.owner(), tag)) {
                 return Some(version);
             }

@@ -1,6 +1,6 @@
 //! A commit against another, and against a reader.
 
-use hytm_fallback::Attempt;
+use hytm_fallback::{Attempt, model};
 
 use crate::harness::*;
 
@@ -26,6 +26,15 @@ const WITHOUT_SKEW: [(usize, usize); 5] = [(0, 0), (0, 1), (1, 0), (1, 2), (2, 1
 #[test]
 fn there_is_no_write_skew() {
     explore(WITHOUT_SKEW, cross_over);
+}
+
+#[test]
+fn there_is_no_write_skew_between_threads_without_tags() {
+    explore(WITHOUT_SKEW, || {
+        model::withhold_tags();
+        model::thread::replace();
+        cross_over()
+    });
 }
 
 #[test]
