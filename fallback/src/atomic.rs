@@ -34,28 +34,27 @@ impl<T> Var<T> {
 #[inline(always)]
 fn load(slot: Slot<'_>) -> Image {
     let stripe = slot.stripe();
-    loop {
+    if slot.0.len() == 1 {
         // Waiting keeps us from returning an old value after another call has seen part of the
         // commit that replaces it. One word cannot tear, so that is all it needs.
+        stripe.await_unlocked();
+        return slot.load();
+    }
+    loop {
+        // The clock goes first: a commit that locks the stripe after our look stamps a later time.
+        let now = clock::read();
         let version = stripe.await_unlocked();
-        if slot.0.len() == 1 {
-            return slot.load();
-        }
-        if !version.is_at_or_before(clock::read()) {
-            keep_from_repeating(version);
+        // Another commit could stamp a newer word again, and an unchanged stripe would prove
+        // nothing. Our own cannot come again while the lease keeps the tag from other threads.
+        let lease = (!version.is_at_or_before(now)).then(Lease::take);
+        if lease.as_ref().is_some_and(|lease| !version.has_tag(lease.tag.to_recognise())) {
+            clock::advance_to(version.time());
+            continue;
         }
         let image = slot.load();
         if stripe.load() == version {
             return image;
         }
-    }
-}
-
-/// Another commit could stamp this very word again, and an unchanged stripe would prove nothing.
-#[cold]
-fn keep_from_repeating(version: Version) {
-    if !version.has_tag(Lease::take().tag.to_recognise()) {
-        clock::advance_to(version.time());
     }
 }
 

@@ -83,6 +83,20 @@ fn software_sees_all_of_a_region_or_none() {
 }
 
 #[test]
+fn regions_do_not_tear_an_atomic_read() {
+    explore([[0, 0], [1, 1], [2, 2]], || {
+        let pair = var::<Pair>(0, [0, 0]);
+        let write = move |value| {
+            in_region(|attempt| {
+                attempt.write(pair, [value; 2]);
+                Ok(())
+            })
+        };
+        race(|| get(pair), move || [1, 2].map(write)).0
+    });
+}
+
+#[test]
 fn a_region_wakes_a_waiter() {
     explore([false, true], || {
         let [x] = zeros([0]);
