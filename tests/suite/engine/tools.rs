@@ -1,0 +1,145 @@
+//! Ways to force an interleaving, and to see what became of a value.
+
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicIsize, Ordering::SeqCst};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use hytm::{Mode, Stats, TVar, Transaction, atomically};
+
+/// How long a stress test runs.
+pub(super) const A_WHILE: Duration = Duration::from_millis(250);
+/// How long to wait for something that only a bug can prevent.
+pub(super) const PATIENCE: Duration = Duration::from_secs(20);
+
+/// Runs `work` on a new thread, to the end of its thread-local destructors.
+pub(super) fn elsewhere<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    thread::scope(|scope| scope.spawn(work).join()).unwrap_or_else(|panic| resume_unwind(panic))
+}
+
+/// Lands another thread's work in the middle of one attempt. Starting a thread aborts a region,
+/// so that attempt is the first in software, while the intruder is free to use hardware.
+pub(super) struct Intruder<F>(Option<F>);
+
+impl<F: FnOnce() + Send> Intruder<F> {
+    pub(super) fn new(work: F) -> Self {
+        Self(Some(work))
+    }
+
+    pub(super) fn strike(&mut self) {
+        self.0.take().map(elsewhere);
+    }
+}
+
+/// Leaves the region, if there is one, without making the thread shy of hardware.
+pub(super) fn leave_hardware(tx: &mut Transaction) {
+    tx.on_abort(|| ());
+}
+
+/// Sets every variable in one transaction.
+pub(super) fn set_all<T: Clone>(vars: &[&TVar<T>], value: T) {
+    atomically(|tx| vars.iter().try_for_each(|var| var.write(tx, value.clone())));
+}
+
+pub(super) fn zeroes(count: usize) -> Vec<TVar<u64>> {
+    (0..count).map(|_| TVar::new(0)).collect()
+}
+
+/// Repeats `step` on numbered threads for [`A_WHILE`], and returns how many steps they took.
+pub(super) fn stress(threads: usize, step: impl Fn(usize, &mut Rng) + Sync) -> u64 {
+    let deadline = Instant::now() + A_WHILE;
+    let repeat = |number: usize| {
+        let mut random = Rng::with_seed(number as u64);
+        let mut steps = 0;
+        while steps == 0 || Instant::now() < deadline {
+            step(number, &mut random);
+            steps += 1;
+        }
+        steps
+    };
+    thread::scope(|scope| {
+        let workers: Vec<_> = (0..threads).map(|n| scope.spawn(move || repeat(n))).collect();
+        workers.into_iter().map(|worker| worker.join().unwrap()).sum()
+    })
+}
+
+#[track_caller]
+pub(super) fn eventually(what: &str, mut has_happened: impl FnMut() -> bool) {
+    let deadline = Instant::now() + PATIENCE;
+    while !has_happened() {
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        thread::yield_now();
+    }
+}
+
+/// The counts of `work`, on a new thread so that no earlier abort makes it skip hardware.
+pub(super) fn counts_of(work: impl FnOnce() + Send) -> Stats {
+    elsewhere(|| {
+        work();
+        hytm::thread_stats()
+    })
+}
+
+#[track_caller]
+pub(super) fn panic_message<T>(work: impl FnOnce() -> T) -> String {
+    let panic = catch_unwind(AssertUnwindSafe(work)).err().expect("it should have panicked");
+    let text = panic.downcast_ref::<&str>().map(|text| text.to_string());
+    text.or_else(|| panic.downcast_ref().cloned()).expect("a panic with a message")
+}
+
+/// Puts the mode back when dropped.
+pub(super) struct SavedMode(Mode);
+
+impl SavedMode {
+    pub(super) fn new() -> Self {
+        Self(hytm::mode())
+    }
+}
+
+impl Drop for SavedMode {
+    fn drop(&mut self) {
+        hytm::set_mode(self.0);
+    }
+}
+
+/// Counts the [`Counted`] values that exist. It is leaked, so a late drop is counted and harmless.
+#[derive(Clone, Copy)]
+pub(super) struct Census(&'static AtomicIsize);
+
+impl Census {
+    pub(super) fn new() -> Self {
+        Self(Box::leak(Box::default()))
+    }
+
+    pub(super) fn count(self, number: u64) -> Counted {
+        self.0.fetch_add(1, SeqCst);
+        Counted { census: self, number }
+    }
+
+    pub(super) fn alive(self) -> isize {
+        self.0.load(SeqCst)
+    }
+
+    pub(super) fn survivors(self) -> isize {
+        hytm::collect();
+        self.alive()
+    }
+}
+
+pub(super) struct Counted {
+    census: Census,
+    pub(super) number: u64,
+}
+
+impl Clone for Counted {
+    fn clone(&self) -> Self {
+        self.census.count(self.number)
+    }
+}
+
+impl Drop for Counted {
+    fn drop(&mut self) {
+        self.census.0.fetch_sub(1, SeqCst);
+    }
+}
