@@ -1,5 +1,19 @@
 //! Priority, timeouts, tasks, hooks and nesting.
 
+mod closed;
+mod executors;
+#[cfg(target_os = "linux")]
+mod fairness;
+mod hooks;
+mod irrevocable;
+mod open;
+mod policy;
+mod polled;
+mod stage;
+mod starvation;
+mod tasks;
+mod timeout;
+mod token;
 mod tuned;
 
 pub(crate) use tuned::Tuned;
