@@ -20,6 +20,10 @@ use crate::{ReadTransaction, StmError, StmResult, Transaction};
 /// Both happen outside transactions, so a `Drop` may start one. A panic in such a `Drop` is
 /// reported by the panic hook and goes no further.
 ///
+/// The exception is a value that its own transaction overwrites or takes back. Once more than 16
+/// of those pile up they are dropped inside the transaction, so that a loop of writes takes bounded
+/// memory. A `Drop` that starts a transaction then panics, and its work is not done.
+///
 /// ```
 /// use hytm::{TVar, atomically};
 ///
