@@ -4,6 +4,8 @@
 
 mod aliases;
 mod combinators;
+#[cfg(doctest)]
+mod compile_fail;
 #[cfg(all(feature = "htm", target_arch = "x86_64"))]
 #[allow(unsafe_code)]
 mod hardware;

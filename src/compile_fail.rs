@@ -1,0 +1,110 @@
+//! Programs that must not compile. Each follows a twin that does and differs only in the mistake,
+//! since stable rustdoc accepts any error.
+
+/// ```
+/// hytm::TVar::new(std::sync::Arc::new(0));
+/// ```
+/// ```compile_fail,E0277
+/// hytm::TVar::new(std::rc::Rc::new(0));
+/// ```
+struct RcInAVariable;
+
+/// ```
+/// hytm::TVar::new(std::sync::Mutex::new(0));
+/// ```
+/// ```compile_fail,E0277
+/// hytm::TVar::new(std::cell::Cell::new(0));
+/// ```
+struct CellInAVariable;
+
+/// ```
+/// let text = String::new();
+/// hytm::TVar::new(text.clone());
+/// ```
+/// ```compile_fail,E0597
+/// let text = String::new();
+/// hytm::TVar::new(text.as_str());
+/// ```
+struct BorrowInAVariable;
+
+/// ```
+/// let var = hytm::TVar::new(0);
+/// hytm::atomically(|tx| var.write(tx, 1));
+/// ```
+/// ```compile_fail,E0308
+/// let var = hytm::TVar::new(0);
+/// hytm::read_only(|tx| var.write(tx, 1));
+/// ```
+struct WriteInReadOnly;
+
+/// ```
+/// fn send(_: impl Send) {}
+/// hytm::atomically(|tx| Ok(send(&mut 0)));
+/// ```
+/// ```compile_fail,E0277
+/// fn send(_: impl Send) {}
+/// hytm::atomically(|tx| Ok(send(tx)));
+/// ```
+/// ```compile_fail,E0277
+/// fn send(_: impl Send) {}
+/// hytm::read_only(|tx| Ok(send(tx)));
+/// ```
+struct SendingATransaction;
+
+/// ```
+/// let mut kept = None;
+/// hytm::atomically(|tx| Ok(kept = Some(format!("{tx:?}"))));
+/// ```
+/// ```compile_fail,E0521
+/// let mut kept = None;
+/// hytm::atomically(|tx| Ok(kept = Some(tx)));
+/// ```
+struct LeakingATransaction;
+
+/// `write` asks for no `'static`, so only invariance keeps a short borrow out.
+///
+/// ```
+/// fn store(var: &hytm::TVar<&'static str>, text: &'static str) {
+///     var.write_atomic(text);
+/// }
+/// ```
+/// ```compile_fail,E0521
+/// fn store(var: &hytm::TVar<&'static str>, text: &str) {
+///     var.write_atomic(text);
+/// }
+/// ```
+struct ShorteningAVariablesLifetime;
+
+/// ```
+/// fn convert<'a>(var: hytm::TVar<&'a str>) -> hytm::TVar<&'a str> {
+///     var
+/// }
+/// ```
+/// ```compile_fail
+/// fn convert<'a>(var: hytm::TVar<&'a str>) -> hytm::TVar<&'static str> {
+///     var
+/// }
+/// ```
+struct LengtheningAVariablesLifetime;
+
+/// ```
+/// let var = hytm::TVar::new(String::new());
+/// hytm::read_only(|tx| Ok(var.inspect(tx, |text| text.to_owned())?.len()));
+/// ```
+/// ```compile_fail
+/// let var = hytm::TVar::new(String::new());
+/// hytm::read_only(|tx| Ok(var.inspect(tx, |text| text.as_str())?.len()));
+/// ```
+struct ReferenceEscapingInspect;
+
+/// A write could free the value that is being looked at.
+///
+/// ```
+/// let var = hytm::TVar::new(String::new());
+/// hytm::atomically(|tx| var.inspect(tx, |text| text.clone()).and_then(|t| var.write(tx, t)));
+/// ```
+/// ```compile_fail,E0500
+/// let var = hytm::TVar::new(String::new());
+/// hytm::atomically(|tx| var.inspect(tx, |text| var.write(tx, text.clone()))?);
+/// ```
+struct WriteInsideInspect;
