@@ -116,21 +116,21 @@ impl Attempt {
 
     /// Shows `look` the value of `place`.
     #[inline(always)]
-    pub fn inspect<T, U>(
+    pub fn inspect<'a, T, U>(
         &mut self,
-        place: Place<'_, T>,
+        place: impl Into<Place<'a, T>>,
         look: impl FnOnce(&T) -> U,
     ) -> Result<U, Conflict> {
-        let image = self.0.read(place.slot, Shape::of::<T>())?;
+        let image = self.0.read(place.into().slot, Shape::of::<T>())?;
         // SAFETY: the slot holds only `T`s. The box stays alive while `self` and `place` are borrowed.
         Ok(unsafe { image.inspect(look) })
     }
 
     /// Sets `place` to `value` when the attempt commits.
     #[inline(always)]
-    pub fn write<T>(&mut self, place: Place<'_, T>, value: T) {
+    pub fn write<'a, T>(&mut self, place: impl Into<Place<'a, T>>, value: T) {
         // SAFETY: the value has the slot's type, and a place's slot is retired, never just freed.
-        unsafe { self.0.write(place.slot, Shape::of::<T>(), Image::encode(value)) }
+        unsafe { self.0.write(place.into().slot, Shape::of::<T>(), Image::encode(value)) }
     }
 
     /// Adds to `counter` without reading it.

@@ -50,5 +50,7 @@ pub use reaper::Reaper;
 pub use reclaim::{collect, defer, drop_soon, drop_when_unseen, while_pinned};
 pub use staged::Item;
 pub use stripe::Key;
+#[cfg(loom)]
+pub use sync::model;
 pub use var::{Place, Var};
 pub use wait::{Wait, Waiter};

@@ -34,6 +34,13 @@ impl<'a, T> Place<'a, T> {
     }
 }
 
+impl<'a, T> From<&'a Var<T>> for Place<'a, T> {
+    #[inline(always)]
+    fn from(var: &'a Var<T>) -> Self {
+        var.place()
+    }
+}
+
 /// A handle to a shared value. Its one allocation holds the value's words and then a handle count.
 pub struct Var<T> {
     words: NonNull<Word>,
