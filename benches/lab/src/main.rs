@@ -1,7 +1,9 @@
 //! Times hytm beside its peers. `docs/benchmarks.md` has the method and the current figures.
 
 mod engine;
+mod maps;
 mod race;
+mod waiting;
 
 use std::time::Duration;
 
@@ -26,6 +28,12 @@ struct Options {
 enum Experiment {
     /// Variables: small transactions, scans, scaling and large write sets
     Engine,
+    /// Ping-pong, many waiting tasks, and a long transaction among short ones
+    Waiting,
+    /// `TMap` beside DashMap, papaya and a fast-stm map
+    Map,
+    /// `TSortedMap` beside crossbeam's `SkipMap`
+    SortedMap,
 }
 
 fn main() {
@@ -37,6 +45,9 @@ fn main() {
         if options.experiments.is_empty() || options.experiments.contains(experiment) {
             match experiment {
                 Experiment::Engine => engine::run(schedule),
+                Experiment::Waiting => waiting::run(schedule),
+                Experiment::Map => maps::run_hashed(schedule),
+                Experiment::SortedMap => maps::run_sorted(schedule),
             }
         }
     }
