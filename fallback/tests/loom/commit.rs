@@ -1,6 +1,6 @@
 //! A commit against another, and against a reader.
 
-use hytm_fallback::{Attempt, model};
+use hytm_fallback::Attempt;
 
 use crate::harness::*;
 
@@ -31,8 +31,7 @@ fn there_is_no_write_skew() {
 #[test]
 fn there_is_no_write_skew_between_threads_without_tags() {
     explore(WITHOUT_SKEW, || {
-        model::withhold_tags();
-        model::thread::replace();
+        run_out_of_tags();
         cross_over()
     });
 }

@@ -1,8 +1,9 @@
 //! Runs a model, and the pieces that models are made of.
 
+use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::fmt::Debug;
-use std::sync::{Arc, Mutex};
+use std::sync::mpsc::channel;
 
 use hytm_fallback::{Attempt, Conflict, Limits, Patience, Ticket, Var, Wait, model, watch_token};
 
@@ -10,36 +11,65 @@ use hytm_fallback::{Attempt, Conflict, Limits, Patience, Ticket, Var, Wait, mode
 /// `LOOM_MAX_PREEMPTIONS` overrides it.
 const PREEMPTIONS: usize = 3;
 
+/// Stripes that the models leave alone.
+const MAIN_SCRATCH: usize = 15;
+const SPAWNED_SCRATCH: usize = 14;
+
 pub(crate) type Outcome<T> = Result<T, Conflict>;
 pub(crate) type Number = &'static Var<usize>;
 /// A value of two words.
 pub(crate) type Pair = [usize; 2];
 
-/// Checks that the executions of `run` give exactly the `expected` outcomes.
+thread_local! {
+    /// Whether threads start with room in their logs. Without it they take the engine's slow paths.
+    static IS_WARM: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Checks that the executions of `run` give exactly the `expected` outcomes, on threads that have
+/// made an attempt before and on ones that have not.
 #[track_caller]
 pub(crate) fn explore<T, const N: usize>(expected: [T; N], run: fn() -> T)
 where
     T: Ord + Debug + Send + 'static,
 {
+    let expected = BTreeSet::from(expected);
+    for is_warm in [true, false] {
+        IS_WARM.set(is_warm);
+        assert_eq!(outcomes(run), expected, "outcomes, seen and expected; warm: {is_warm}");
+    }
+}
+
+fn outcomes<T: Ord + Send + 'static>(run: fn() -> T) -> BTreeSet<T> {
     Limits { spin_bound: 1, ..Limits::DEFAULT }.install();
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound.get_or_insert(PREEMPTIONS);
     builder.max_branches = 10_000;
-    let seen = Arc::new(Mutex::new((BTreeSet::new(), 0)));
-    let record = Arc::clone(&seen);
+    let (sender, outcomes) = channel();
     builder.check(move || {
         model::reset();
         make_globals();
-        let outcome = run();
+        warm_up(MAIN_SCRATCH);
+        sender.send(run()).unwrap();
         hytm_fallback::collect();
         model::thread::exit();
-        let (outcomes, executions) = &mut *record.lock().unwrap();
-        outcomes.insert(outcome);
-        *executions += 1;
     });
-    let (outcomes, executions) = &*seen.lock().unwrap();
-    println!("{executions} executions");
-    assert_eq!(*outcomes, BTreeSet::from(expected), "outcomes, seen and expected");
+    let outcomes = Vec::from_iter(outcomes);
+    println!("{} executions", outcomes.len());
+    BTreeSet::from_iter(outcomes)
+}
+
+fn warm_up(stripe: usize) {
+    if IS_WARM.get() {
+        let scratch = var(stripe, 0);
+        bump(&mut Attempt::begin(), scratch, scratch).expect("nobody writes to this stripe");
+    }
+}
+
+/// Carries on as a new thread, for which no tag is left, nor for any later one.
+pub(crate) fn run_out_of_tags() {
+    model::withhold_tags();
+    model::thread::replace();
+    warm_up(MAIN_SCRATCH);
 }
 
 /// loom makes a global on first use, and orders later uses after that. If a racing thread were
@@ -70,6 +100,7 @@ pub(crate) fn zeros<const N: usize>(stripes: [usize; N]) -> [Number; N] {
 /// Starts a thread, and returns the function that joins it.
 pub(crate) fn spawn<T: 'static>(body: impl FnOnce() -> T + 'static) -> impl FnOnce() -> T {
     let thread = loom::thread::spawn(|| {
+        warm_up(SPAWNED_SCRATCH);
         let value = body();
         model::thread::exit();
         value
