@@ -95,6 +95,7 @@ fn a_parent_of_100_000_reads_survives_a_child_that_writes_on_its_stripes() {
     let (total, mut attempts) = (TVar::new(0), 0);
     atomically(|tx| {
         attempts += 1;
+        assert_eq!(attempts, 1, "the child spoilt its parent's reads");
         let before = sum(tx)?;
         tx.open(|child| {
             others.iter().step_by(3001).try_for_each(|it| it.modify(child, |n| n + 1))
