@@ -16,6 +16,7 @@
 
 use std::any::Any;
 use std::fmt::{self, Debug};
+use std::sync::atomic::{Ordering, fence};
 
 pub use hytm_fallback::Item;
 use hytm_fallback::Prelude;
@@ -43,6 +44,8 @@ impl Version {
         loop {
             let prelude = Prelude::of(key);
             let seen = look();
+            // Paired with the fence before a commit installs its items, since `look` may be `Relaxed`.
+            fence(Ordering::Acquire);
             if tx.access().observe_since(key, prelude).map_err(|_| StmError::Failure)? {
                 return Ok(seen);
             }

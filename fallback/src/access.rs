@@ -1,13 +1,14 @@
 //! What collections do in an attempt, beyond reading and writing variables.
 
 use std::marker::PhantomData;
+use std::ptr::NonNull;
 
 use crate::conflict::Conflict;
 use crate::counter::{Counter, sum_in};
 use crate::descriptor::Descriptor;
 use crate::direct::{self, Obstacle};
 use crate::entry::Entry;
-use crate::priority::{self, Patience};
+use crate::priority::Patience;
 use crate::staged::{Blind, Item};
 use crate::stripe::{Key, Stripe, Version};
 use crate::value::{self, Image, SUM_WORDS, Shape, Slot};
@@ -18,7 +19,7 @@ pub struct Pin<'a>(pub(crate) PhantomData<(&'a (), *const ())>);
 
 /// A key for something that has no address of its own, far from every other.
 pub fn fresh_key() -> Key {
-    fastrand::usize(..)
+    crate::random() as Key
 }
 
 /// The state of a stripe before a look at something that it guards.
@@ -49,8 +50,7 @@ impl<'a> Access<'a> {
     /// Dooms the attempt, because a collection saw something change under it.
     #[cold]
     pub fn fail(&mut self) -> Conflict {
-        // Nobody else can have changed anything under the holder.
-        self.descriptor.fail(if priority::is_mine() { Conflict::OwnWrite } else { Conflict::Read })
+        self.descriptor.fail(Conflict::Read)
     }
 
     /// Reads `key`, which has no value: the attempt fails if it is stamped from now on.
@@ -115,12 +115,16 @@ impl<'a> Access<'a> {
     ) -> Result<(), Conflict> {
         let descriptor = &mut *self.descriptor;
         let is_present = value.is_some();
-        // Neither a region nor a read of our own write can conflict.
-        if descriptor.direct.is_active() || descriptor.writes.get(entry.slot()).is_some() {
+        let shard = size.shard_of(descriptor.lease.number);
+        // Neither a region nor a read of our own write can conflict. And an attempt that keeps
+        // asking for the size would have to read the entry each time.
+        if descriptor.direct.is_active()
+            || descriptor.writes.get(entry.slot()).is_some()
+            || descriptor.staged.summed.contains(&shard.key)
+        {
             let was_present = self.get(entry, |_| ())?.is_some();
             self.set(entry, was_present, value, size);
         } else {
-            let shard = size.shard_of(descriptor.lease.number);
             // SAFETY: entries and counters are freed through `reclaim`.
             descriptor.staged.blinds.push(unsafe { Blind::new(entry.slot(), is_present, shard) });
             descriptor.is_unusual = true;
@@ -150,12 +154,33 @@ impl<'a> Access<'a> {
         for index in 0..descriptor.staged.blinds.len() {
             let blind = descriptor.staged.blinds[index];
             if blind.shard().key == own_shard.key {
+                if !descriptor.staged.summed.contains(&own_shard.key) {
+                    descriptor.staged.summed.push(own_shard.key);
+                }
                 total += blind.growth(value::is_present(
                     descriptor.read_committed(blind.presence(), 1)?.0[0],
                 ));
             }
         }
         Ok(total)
+    }
+
+    /// What was last put under `name`, unless a scope has been undone since.
+    #[inline]
+    pub fn bookmark(&self, name: Key) -> Option<NonNull<()>> {
+        self.descriptor
+            .staged
+            .bookmarks
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, place)| *place)
+    }
+
+    /// Remembers, or forgets, a collection's place for the rest of the attempt.
+    pub fn set_bookmark(&mut self, name: Key, place: Option<NonNull<()>>) {
+        self.descriptor.is_unusual = true;
+        self.descriptor.staged.bookmarks.retain(|(known, _)| *known != name);
+        self.descriptor.staged.bookmarks.extend(place.map(|place| (name, place)));
     }
 
     /// Adds `item` to what the commit does.

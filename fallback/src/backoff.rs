@@ -74,7 +74,7 @@ pub fn back_off(aborts: u32, writes: usize) {
         .saturating_mul(weight)
         .saturating_mul(2u32.saturating_pow(aborts.saturating_sub(1)))
         .min(MAX_BACKOFF.load(Relaxed));
-    for _ in 0..fastrand::u32(0..=limit) {
+    for _ in 0..crate::random() % (u64::from(limit) + 1) {
         spin_loop();
     }
     if aborts >= ABORTS_BEFORE_YIELD {

@@ -10,7 +10,7 @@ use crate::roster::Lease;
 use crate::side;
 use crate::stripe::{Key, Stripe, Version};
 use crate::value::{Shape, Slot};
-use crate::{atomic, reclaim, wait};
+use crate::{atomic, priority, wait};
 
 /// The right to stamp gaps, without being refused by the priority token.
 pub struct Permit {
@@ -32,8 +32,19 @@ impl Permit {
     }
 
     /// Fails every reader of `key`, which is about to stand for nothing. Not for use in an attempt.
-    pub fn retire_key(&self, key: Key) {
-        split(None, key, || ());
+    pub fn retire_key(&self, key: Key) -> Wakeup {
+        split(None, key, || ()).expect("a permit is never refused")
+    }
+}
+
+/// Wakes the waiters of a stamped gap when dropped, so that they enrol under its new parts. A waker
+/// is user code, so drop this after the index's lock and any permit.
+#[must_use]
+pub struct Wakeup(Option<Stripe>);
+
+impl Drop for Wakeup {
+    fn drop(&mut self) {
+        self.0.into_iter().for_each(wait::wake);
     }
 }
 
@@ -48,40 +59,38 @@ impl Access<'_> {
 }
 
 /// Runs `link`, which must not block or panic, with `gap` locked, and then stamps it for everyone
-/// but `access`. Returns false, having done nothing, if another thread holds the token.
-pub fn split(access: Option<&mut Access<'_>>, gap: Key, link: impl FnOnce()) -> bool {
-    let descriptor = access.map(|access| &mut *access.descriptor);
-    let descriptor = match descriptor {
-        Some(direct) if direct.direct.is_active() => {
-            // SAFETY: an empty slot has no value to get wrong, and no memory to outlive.
-            unsafe { direct.write_direct(Slot { words: &[], key: gap }, &Shape::Words(0), &[]) };
-            link();
-            return true;
-        }
-        other => other.filter(|descriptor| !descriptor.is_child),
-    };
+/// but `access`. Returns `None`, having done nothing, if another thread holds the token.
+pub fn split(access: Option<&mut Access<'_>>, gap: Key, link: impl FnOnce()) -> Option<Wakeup> {
+    let mut descriptor = access.map(|access| &mut *access.descriptor);
+    if let Some(direct) = descriptor.as_mut().filter(|descriptor| descriptor.direct.is_active()) {
+        // SAFETY: an empty slot has no value to get wrong, and no memory to outlive.
+        unsafe { direct.write_direct(Slot { words: &[], key: gap }, &Shape::Words(0), &[]) };
+        link();
+        return Some(Wakeup(None));
+    }
     let (lease, stripe) = (Lease::take(), Stripe::of(gap));
-    let Some(([before], time)) = atomic::try_lock(&lease, [stripe]) else {
-        return false;
-    };
+    let ([before], time) = atomic::try_lock(&lease, [stripe])?;
     link();
-    // Our tag hides this stamp from our own reads. That is right only if it covers no other change.
-    let is_hidden = match descriptor.as_ref() {
-        Some(descriptor) => lease.tag.is_some() && descriptor.snapshot.accepts(before),
+    // Our tag hides the stamp from every attempt of this thread. That is right only if it covers no
+    // other change, and none of them has missed the new parts.
+    let is_hidden = match &descriptor {
+        Some(own) => !own.is_child && lease.tag.is_some() && own.snapshot.accepts(before),
         None => !lease.in_attempt(),
     };
     stripe.unlock(if is_hidden { Version::stamp(time, lease.tag) } else { side::stamp(time) });
     if !is_hidden {
         side::note_stripe(&lease, stripe, before, time);
-        if descriptor.is_none() {
-            // The enclosing attempt cannot inherit the new parts, so to it the gap has changed.
-            side::note(&lease, gap, None, time);
+        let has_outer_attempt = descriptor.as_ref().is_none_or(|own| own.is_child);
+        // A child has inherited the new parts, so it moves past the split before that is noted.
+        if let Some(child) = descriptor.filter(|own| own.is_child)
+            && child.has_read(gap)
+            && let Err(conflict) = child.snapshot.extend(time, &mut priority::spin())
+        {
+            child.fail(conflict);
+        }
+        if has_outer_attempt {
+            side::note_split(gap, time);
         }
     }
-    if before.has_waiter() {
-        // The index is locked, and a waker is user code. Nothing has changed for the waiter yet,
-        // but it must enrol under the new parts.
-        reclaim::defer(move || wait::wake(stripe));
-    }
-    true
+    Some(Wakeup(before.has_waiter().then_some(stripe)))
 }

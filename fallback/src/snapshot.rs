@@ -111,7 +111,12 @@ impl Snapshot {
             return Err(Conflict::OwnWrite);
         }
         match side::version_before(Stripe::of(key), version) {
-            Some(before) if self.accepts(before) => Ok(()),
+            // A split is no misuse: the next attempt finds the new entry, and need not make one.
+            Some(before)
+                if self.accepts(before) && !side::split_since(key, self.horizon.time()) =>
+            {
+                Ok(())
+            }
             _ => Err(cause),
         }
     }

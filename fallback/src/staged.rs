@@ -7,7 +7,7 @@ use crate::backoff::Spin;
 use crate::conflict::Conflict;
 use crate::garbage::Garbage;
 use crate::stripe::Key;
-use crate::sync::Word;
+use crate::sync::{Ordering, Word, fence};
 use crate::value::Slot;
 
 /// One change to a user-defined transactional object, applied when its transaction commits.
@@ -89,6 +89,9 @@ impl Blind {
 #[derive(Default)]
 pub(crate) struct Staged {
     pub(crate) blinds: Vec<Blind>,
+    /// The shards of the counters whose blind writes the attempt has had to read.
+    pub(crate) summed: Vec<Key>,
+    pub(crate) bookmarks: Vec<(Key, NonNull<()>)>,
     pub(crate) items: Vec<Box<dyn Item>>,
     undone: Vec<Box<dyn Item>>,
     /// How many blind writes and items came before each open scope.
@@ -108,6 +111,7 @@ impl Staged {
     pub(crate) fn undo_scope(&mut self) {
         if let Some((blinds, items)) = self.scopes.pop() {
             self.blinds.truncate(blinds);
+            self.bookmarks.clear();
             self.undone.extend(self.items.drain(items..));
         }
     }
@@ -129,6 +133,8 @@ impl Staged {
     pub(crate) fn check_and_install(&mut self) -> bool {
         let may_install = self.items.iter_mut().all(|item| item.check());
         if may_install {
+            // Paired with the fence in `Version::read`: whoever sees a change sees the locks too.
+            fence(Ordering::Release);
             self.items.iter_mut().for_each(|item| item.install());
         }
         may_install
@@ -144,6 +150,8 @@ impl Staged {
     pub(crate) fn end(&mut self, has_committed: bool) -> Vec<Garbage> {
         self.scopes.clear();
         self.blinds.clear();
+        self.summed.clear();
+        self.bookmarks.clear();
         if self.items.is_empty() && self.undone.is_empty() {
             return Vec::new();
         }

@@ -94,6 +94,19 @@ unsafe fn drop_box<T>(pointer: NonNull<u8>) {
     drop(unsafe { Box::from_raw(pointer.cast::<T>().as_ptr()) });
 }
 
+/// A copy of `value`, made without running user code, if its type is `Copy` and at most two words.
+#[inline(always)]
+pub fn copy_if_small<T>(value: &T) -> Option<T> {
+    // SAFETY: the type is `Copy`.
+    is_small_copy::<T>().then(|| unsafe { std::ptr::read(value) })
+}
+
+/// Whether [`copy_if_small`] copies this type. Folds to a constant in optimised builds.
+#[inline(always)]
+pub fn is_small_copy<T>() -> bool {
+    size_of::<T>() <= 2 * size_of::<Bits>() && !Shape::of::<T>().is_boxed()
+}
+
 /// Whether `T` is `Copy`, without a bound. `Fuse` forgets an ordinary iterator once it ends, but
 /// keeps polling a `FusedIterator`. Should `std` stop doing so, every value is boxed, which is safe.
 #[inline(always)]

@@ -27,6 +27,11 @@ pub(super) trait Index: Send + Sync + 'static {
 
     fn entry_count(&self) -> usize;
 
+    /// How many places a sweep visits.
+    fn sweep_cost(&self) -> usize {
+        self.entry_count()
+    }
+
     /// One pass of the reaper over the whole index. The thread is in no attempt.
     fn sweep(&self, pin: Pin<'_>);
 }
@@ -73,7 +78,11 @@ impl<I: Index> Core<I> {
 
     #[cold]
     fn look_at_churn(self: &Arc<Self>) {
-        if self.upkeep.is_due(self.index.entry_count(), self.size.estimate()) {
+        if self.upkeep.is_due(
+            self.index.entry_count(),
+            self.size.estimate(),
+            self.index.sweep_cost(),
+        ) {
             self.sweep_later(false);
         }
     }

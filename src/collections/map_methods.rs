@@ -97,7 +97,8 @@ macro_rules! map_methods {
             }))
         }
 
-        /// Sets the value of `key` without reading it, so no change to `key` aborts this transaction.
+        /// Sets the value of `key` without reading it, so no change to `key` aborts this transaction,
+        /// unless it also asks for the map's size.
         #[inline]
         pub fn put(&self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
             let access = &mut tx.access();

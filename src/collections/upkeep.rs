@@ -20,7 +20,7 @@ impl Upkeep {
     /// Whether this removal or new entry is one of those that look.
     #[inline]
     pub(super) fn should_look() -> bool {
-        fastrand::u8(..).is_multiple_of(SAMPLING)
+        hytm_fallback::random().is_multiple_of(SAMPLING.into())
     }
 
     pub(super) fn is_sparse(entries: usize, present: i64) -> bool {
@@ -28,9 +28,9 @@ impl Upkeep {
     }
 
     /// Whether to schedule a sweep, given rough counts. If so, `begin_sweep` must follow.
-    pub(super) fn is_due(&self, entries: usize, present: i64) -> bool {
+    pub(super) fn is_due(&self, entries: usize, present: i64, cost: usize) -> bool {
         Self::is_sparse(entries, present)
-            && (self.events.fetch_add(SAMPLING.into(), Relaxed) + 1) * VISITS_PER_EVENT >= entries
+            && (self.events.fetch_add(SAMPLING.into(), Relaxed) + 1) * VISITS_PER_EVENT >= cost
             && !self.is_scheduled.swap(true, Relaxed)
     }
 

@@ -202,7 +202,10 @@ where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        self.find(pin, self.hash(key), key)
+        let hash = self.hash(key);
+        // The stripe is needed next, and its miss can overlap the table's.
+        Prelude::of(entry_key(hash));
+        self.find(pin, hash, key)
     }
 
     /// Reads `key`. If it is present, gives its entry and what `look` makes of its value.
@@ -248,6 +251,8 @@ where
         on_new_entry: impl FnOnce(),
     ) -> Result<Entry<'a, K, V>, Conflict> {
         let hash = self.hash(&key);
+        // As in `peek`.
+        Prelude::of(entry_key(hash));
         Ok(self.find(pin, hash, &key).filter(|entry| entry.claim()).unwrap_or_else(|| {
             on_new_entry();
             self.add(pin, hash, OwnedEntry::new(key, Some(hash)))
@@ -305,6 +310,10 @@ where
 
     fn entry_count(&self) -> usize {
         self.shards.iter().map(|shard| shard.entries.load(Ordering::Relaxed)).sum()
+    }
+
+    fn sweep_cost(&self) -> usize {
+        self.entry_count().max(SHARDS * self.min_capacity)
     }
 
     fn sweep(&self, pin: Pin<'_>) {

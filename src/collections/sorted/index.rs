@@ -4,17 +4,24 @@
 //! never while user code runs or the thread waits for the priority token.
 
 use std::borrow::Borrow;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::cmp;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use crossbeam_utils::CachePadded;
-use hytm_fallback::{Access, Conflict, Entry, OwnedEntry, Permit, Pin, Reaper, split};
+use hytm_fallback::{
+    Access, Conflict, Entry, Key, OwnedEntry, Patience, Permit, Pin, Reaper, Ticket, split,
+};
 
 use super::node::{FANOUT, Leaf, Path, Tree};
 use crate::collections::keyed::{Found, Index, lock};
 
+const MAX_LOST_RACES: u32 = 8;
+
 pub(super) struct SortedIndex<K, V> {
     pub(super) tree: Tree<K, V>,
+    /// Names this index's bookmarks. It is even, and no other index ever has it.
+    name: Key,
     writer: CachePadded<Writer>,
 }
 
@@ -23,11 +30,40 @@ struct Writer {
     reaper: Mutex<Reaper>,
     /// Written under the lock.
     entries: AtomicUsize,
+    is_reap_pending: AtomicBool,
 }
 
 impl<K: Send + Sync + 'static, V: Send + Sync + 'static> SortedIndex<K, V> {
     pub(super) fn new() -> Self {
-        Self { tree: Tree::new(), writer: CachePadded::default() }
+        Self { tree: Tree::new(), name: unique_name(), writer: CachePadded::default() }
+    }
+
+    /// An entry up to which, from one end, the attempt has read everything and found it absent.
+    /// Without it, each pop of a transaction would cross all the earlier ones.
+    #[inline]
+    pub(super) fn bookmark<'a>(
+        &'a self,
+        access: &Access<'a>,
+        is_front: bool,
+    ) -> Option<Entry<'a, K, V>> {
+        // SAFETY: under this name `set_bookmark` keeps only this index's entries, from this attempt.
+        access
+            .bookmark(self.name ^ Key::from(is_front))
+            .map(|raw| unsafe { Entry::from_raw(raw, access.pin()) })
+    }
+
+    pub(super) fn set_bookmark(
+        &self,
+        access: &mut Access<'_>,
+        is_front: bool,
+        entry: Option<Entry<'_, K, V>>,
+    ) {
+        access.set_bookmark(self.name ^ Key::from(is_front), entry.map(Entry::as_raw));
+    }
+
+    /// Sets whether a reap of a run of absent entries is waiting, and returns whether one was.
+    pub(super) fn swap_reap_pending(&self, is_pending: bool) -> bool {
+        self.writer.is_reap_pending.swap(is_pending, Relaxed)
     }
 
     /// For a reader that has met a leaf on its way out.
@@ -36,17 +72,39 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> SortedIndex<K, V> {
         drop(lock(&self.writer.reaper));
     }
 
-    /// One pass of the reaper over about `count` entries, from the leaf of `start` or the first.
-    /// The thread is in no attempt.
-    pub(super) fn reap_from(&self, pin: Pin<'_>, start: Option<&K>, mut count: usize)
+    /// One pass of the reaper over the leaves around `key`, as far as the first with a present entry
+    /// on each side. The thread is in no attempt.
+    pub(super) fn reap_around(&self, pin: Pin<'_>, key: &K)
+    where
+        K: Ord,
+    {
+        let has_present = |leaf: Leaf<'_, K, V>| leaf.entries().any(Entry::seems_present);
+        let mut path = self.tree.path(pin, |other| other <= key);
+        let mut count = path.leaf.len();
+        while path.advance(false) {
+            count += path.leaf.len();
+            if has_present(path.leaf) {
+                break;
+            }
+        }
+        let mut right = self.tree.path(pin, |other| other <= key);
+        while right.advance(true) {
+            count += right.leaf.len();
+            if has_present(right.leaf) {
+                break;
+            }
+        }
+        self.reap_from(pin, path, count);
+    }
+
+    /// One pass of the reaper over about `count` entries, from the leaf of `path` on.
+    fn reap_from<'a>(&'a self, pin: Pin<'a>, mut path: Path<'a, K, V>, mut count: usize)
     where
         K: Ord,
     {
         if !lock(&self.writer.reaper).begin_pass() {
             return;
         }
-        let find = |start: Option<&K>| self.tree.path(pin, |other| Some(other) <= start);
-        let mut path = find(start);
         while count > 0 {
             count = count.saturating_sub(path.leaf.len().max(1));
             let has_changed = self.reap_leaf(&path);
@@ -54,7 +112,8 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> SortedIndex<K, V> {
                 break;
             }
             if has_changed && !path.is_intact() {
-                path = find(path.leaf.entry(0).map(Entry::key));
+                let start = path.leaf.key(0);
+                path = self.tree.path(pin, |other| Some(other) <= start);
             }
         }
         lock(&self.writer.reaper).end_pass();
@@ -65,6 +124,8 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> SortedIndex<K, V> {
         if path.leaf.entries().all(Entry::seems_present) {
             return false;
         }
+        // Declared first, so dropped after the lock and the permit.
+        let mut wakeups = Vec::new();
         let mut reaper = lock(&self.writer.reaper);
         let Some(permit) = Permit::try_take().filter(|_| path.is_intact()) else {
             return true;
@@ -76,12 +137,17 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> SortedIndex<K, V> {
         }
         let head_gap = kept.is_empty().then(|| path.leaf.gap(0));
         // SAFETY: we hold the lock, the path is intact, and these entries are the leaf's own.
-        let mut change =
-            unsafe { self.tree.rewrite(path, kept.into_iter().map(Entry::as_raw).collect(), None) };
+        let mut change = unsafe {
+            self.tree.rewrite(
+                path,
+                kept.iter().map(|entry| (entry.as_raw(), entry.key())).collect(),
+                None,
+            )
+        };
         change.condemn();
         // Before the link: after it, a key could arrive where these readers are not watching.
         let keys = dead.iter().flat_map(|entry| [entry.value_key(), entry.gap_key()]);
-        keys.chain(head_gap).for_each(|key| permit.retire_key(key));
+        wakeups.extend(keys.chain(head_gap).map(|key| permit.retire_key(key)));
         change.link();
         self.writer.entries.fetch_sub(dead.len(), Relaxed);
         // SAFETY: the tree has given them up, and they are dropped with the old leaf.
@@ -92,6 +158,13 @@ impl<K: Send + Sync + 'static, V: Send + Sync + 'static> SortedIndex<K, V> {
     }
 }
 
+/// Not random, because a bookmark taken for another index's would be misread.
+fn unique_name() -> Key {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    NEXT.fetch_update(Relaxed, Relaxed, |name| name.checked_add(2))
+        .expect("hytm: too many sorted maps have been made")
+}
+
 /// Where `key` is or would be in `leaf`, and its entry if it has one.
 #[inline(always)]
 fn locate<'a, K: Borrow<Q>, V, Q: Ord + ?Sized>(
@@ -99,7 +172,8 @@ fn locate<'a, K: Borrow<Q>, V, Q: Ord + ?Sized>(
     key: &Q,
 ) -> (usize, Option<Entry<'a, K, V>>) {
     let index = leaf.partition(|other| other.borrow() < key);
-    (index, leaf.entry(index).filter(|entry| entry.key().borrow().cmp(key).is_eq()))
+    let is_match = leaf.key(index).is_some_and(|other| other.borrow().cmp(key).is_eq());
+    (index, leaf.entry(index).filter(|_| is_match))
 }
 
 impl<K: Ord + Clone + Send + Sync + 'static, V: Send + Sync + 'static> SortedIndex<K, V> {
@@ -149,10 +223,19 @@ impl<K: Ord + Clone + Send + Sync + 'static, V: Send + Sync + 'static> SortedInd
     pub(super) fn claim<'a>(
         &'a self,
         pin: Pin<'a>,
-        access: Option<&mut Access<'a>>,
+        mut access: Option<&mut Access<'a>>,
         key: K,
         on_new_entry: impl FnOnce(),
     ) -> Result<Entry<'a, K, V>, Conflict> {
+        if let Some(access) = &mut access {
+            for (is_front, beyond) in [(false, cmp::Ordering::Less), (true, cmp::Ordering::Greater)]
+            {
+                if self.bookmark(access, is_front).is_some_and(|mark| key.cmp(mark.key()) != beyond)
+                {
+                    self.set_bookmark(access, is_front, None);
+                }
+            }
+        }
         self.peek(pin, &key).filter(|entry| entry.claim()).map_or_else(
             || {
                 on_new_entry();
@@ -169,6 +252,7 @@ impl<K: Ord + Clone + Send + Sync + 'static, V: Send + Sync + 'static> SortedInd
         mut access: Option<&mut Access<'a>>,
         new: OwnedEntry<K, V>,
     ) -> Result<Entry<'a, K, V>, Conflict> {
+        let (mut losses, mut _token) = (0, None);
         loop {
             // Keys are compared and cloned before the lock is taken.
             let path = self.tree.path(pin, |other| other <= new.key());
@@ -183,7 +267,7 @@ impl<K: Ord + Clone + Send + Sync + 'static, V: Send + Sync + 'static> SortedInd
             // Keys that arrive in order leave full leaves behind, not half-full ones.
             let separator =
                 (path.leaf.len() == FANOUT).then(|| match path.leaf.entry(FANOUT / 2) {
-                    Some(middle) if index < FANOUT => (
+                    Some(middle) if index < FANOUT || !path.is_rightmost() => (
                         FANOUT / 2 + usize::from(index <= FANOUT / 2),
                         Arc::new(middle.key().clone()),
                     ),
@@ -200,26 +284,33 @@ impl<K: Ord + Clone + Send + Sync + 'static, V: Send + Sync + 'static> SortedInd
                 if !path.is_intact() {
                     break;
                 }
-                let mut entries: Vec<_> = path.leaf.entries().map(Entry::as_raw).collect();
-                entries.insert(index, new.as_raw());
+                let mut entries = Vec::with_capacity(FANOUT + 1);
+                entries.extend(path.leaf.contents());
+                entries.insert(index, (new.as_raw(), new.key()));
                 // SAFETY: we hold the lock, the path is intact, and `new` is given up once linked.
                 let mut change = unsafe { self.tree.rewrite(&path, entries, separator.clone()) };
                 let link = || {
                     change.condemn();
                     change.link();
                 };
-                if split(access.as_deref_mut(), gap, link) {
+                if let Some(wakeup) = split(access.as_deref_mut(), gap, link) {
                     self.writer.entries.fetch_add(1, Relaxed);
                     change.retire(Vec::new());
+                    drop((guard, permit, wakeup));
                     // SAFETY: it is in the tree now, and this thread is pinned.
                     return Ok(unsafe { Entry::from_raw(new.into_raw(), pin) });
                 }
                 drop((change, guard));
                 permit = Some(Permit::wait(access.as_deref_mut())?);
             }
-            // Holder after holder could do this, so it has to count as an abort.
-            if let Some(access) = access.as_deref_mut().filter(|_| permit.is_some()) {
-                return Err(access.fail());
+            // Quicker writers could replace the leaf every time, so losing must lead to priority.
+            drop(permit);
+            losses += 1;
+            if losses == MAX_LOST_RACES {
+                match access.as_deref_mut() {
+                    Some(access) => return Err(access.fail()),
+                    None => _token = Ticket::take().redeem(Patience::Endless).ok(),
+                }
             }
         }
     }
@@ -242,6 +333,6 @@ impl<K: Ord + Send + Sync + 'static, V: Send + Sync + 'static> Index for SortedI
     }
 
     fn sweep(&self, pin: Pin<'_>) {
-        self.reap_from(pin, None, 2 * self.entry_count());
+        self.reap_from(pin, self.tree.path(pin, |_| false), 2 * self.entry_count());
     }
 }

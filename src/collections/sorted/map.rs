@@ -90,12 +90,12 @@ impl<K: Ord + Clone + Send + Sync + 'static, V: Clone + Send + Sync + 'static> T
 
     /// The least key, and its value.
     pub fn first(&self, tx: &mut ReadTransaction) -> StmResult<Option<(K, V)>> {
-        self.iter(tx).next_pair::<true>()
+        self.iter(tx).resume::<true>().next_pair::<true>()
     }
 
     /// The greatest key, and its value.
     pub fn last(&self, tx: &mut ReadTransaction) -> StmResult<Option<(K, V)>> {
-        self.iter(tx).next_pair::<false>()
+        self.iter(tx).resume::<false>().next_pair::<false>()
     }
 
     /// Takes out the least key, and gives it and its value.
@@ -157,12 +157,13 @@ impl<K: Ord + Clone + Send + Sync + 'static, V: Clone + Send + Sync + 'static> T
     }
 
     fn pop<const FIRST: bool>(&self, tx: &mut Transaction) -> StmResult<Option<(K, V)>> {
-        let mut walk = self.walk(tx.access());
+        let mut walk = self.walk(tx.access()).resume::<FIRST>();
         let found = walk
             .step_towards::<FIRST, _>(|key, value| (key.clone(), value.clone()))
             .map_err(failure)?;
         Ok(found.map(|(entry, pair)| {
             self.vacate(&mut walk.access, entry);
+            self.0.index.set_bookmark(&mut walk.access, FIRST, Some(entry));
             pair
         }))
     }

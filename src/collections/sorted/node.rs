@@ -9,7 +9,10 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 
-use hytm_fallback::{Entry, Key, OwnedEntry, Pin, drop_soon, drop_when_unseen, fresh_key};
+use hytm_fallback::{
+    Entry, Key, OwnedEntry, Pin, contain_panic, copy_if_small, drop_soon, drop_when_unseen,
+    fresh_key, is_small_copy,
+};
 
 /// The most entries in a leaf, and children in an inner node.
 pub(super) const FANOUT: usize = 32;
@@ -20,6 +23,8 @@ pub(super) struct Node<K, V> {
     /// The pointer that it was allocated under, which a shared borrow of it could not free.
     address: *mut Self,
     is_replaced: AtomicBool,
+    /// Small `Copy` keys are repeated here, so that a search follows no pointer to compare one.
+    keys: Box<[K]>,
     kind: Kind<K, V>,
 }
 
@@ -84,10 +89,28 @@ impl<'a, K, V> Leaf<'a, K, V> {
     /// The number of leading entries whose keys pass `is_before`.
     #[inline(always)]
     pub(super) fn partition(self, mut is_before: impl FnMut(&K) -> bool) -> usize {
+        if is_small_copy::<K>() {
+            return count_leading(&self.node.keys, is_before);
+        }
         self.entries.partition_point(|raw| {
             // SAFETY: as in `entry`.
             is_before(unsafe { Entry::<K, V>::from_raw(*raw, self.pin) }.key())
         })
+    }
+
+    /// The key of entry `index`.
+    #[inline(always)]
+    pub(super) fn key(self, index: usize) -> Option<&'a K> {
+        if is_small_copy::<K>() {
+            self.node.keys.get(index)
+        } else {
+            self.entry(index).map(Entry::key)
+        }
+    }
+
+    /// Each entry with its key, as `rewrite` takes them.
+    pub(super) fn contents(self) -> impl Iterator<Item = (NonNull<()>, &'a K)> {
+        self.entries.iter().copied().zip((0..).map_while(move |index| self.key(index)))
     }
 
     /// The key of the gap before entry `index`.
@@ -111,22 +134,44 @@ impl<K, V> Node<K, V> {
         !self.is_replaced.load(Ordering::SeqCst)
     }
 
-    fn boxed(kind: Kind<K, V>) -> *mut Self {
+    fn boxed<'k>(kind: Kind<K, V>, keys: impl Iterator<Item = &'k K>) -> *mut Self
+    where
+        K: 'k,
+    {
+        let mut copies =
+            Vec::with_capacity(if is_small_copy::<K>() { keys.size_hint().0 } else { 0 });
+        copies.extend(keys.map_while(copy_if_small));
         let address = Box::into_raw(Box::<Self>::new_uninit()).cast::<Self>();
+        let node = Self { address, is_replaced: AtomicBool::new(false), keys: copies.into(), kind };
         // SAFETY: it was just allocated for a node.
-        unsafe { address.write(Self { address, is_replaced: AtomicBool::new(false), kind }) };
+        unsafe { address.write(node) };
         address
     }
 
-    fn leaf(head_gap: Key, entries: Vec<NonNull<()>>) -> *mut Self {
-        Self::boxed(Kind::Leaf { head_gap, entries: entries.into(), values: PhantomData })
+    fn leaf(head_gap: Key, contents: &[(NonNull<()>, &K)]) -> *mut Self {
+        let entries = contents.iter().map(|(entry, _)| *entry).collect();
+        Self::boxed(
+            Kind::Leaf { head_gap, entries, values: PhantomData },
+            contents.iter().map(|(_, key)| *key),
+        )
     }
 
     fn inner(separators: Vec<Arc<K>>, children: Vec<*mut Self>) -> *mut Self {
-        Self::boxed(Kind::Inner {
-            separators: separators.into(),
-            children: children.into_iter().map(AtomicPtr::new).collect(),
-        })
+        let children = children.into_iter().map(AtomicPtr::new).collect();
+        Self::boxed(
+            Kind::Inner { separators: separators.as_slice().into(), children },
+            separators.iter().map(|key| &**key),
+        )
+    }
+
+    /// The child to the right of the separators that pass `is_before`.
+    #[inline(always)]
+    fn choose(&self, mut is_before: impl FnMut(&K) -> bool) -> usize {
+        if is_small_copy::<K>() {
+            count_leading(&self.keys, is_before)
+        } else {
+            self.branches().0.partition_point(|key| is_before(key))
+        }
     }
 
     /// Empty for a leaf.
@@ -138,19 +183,27 @@ impl<K, V> Node<K, V> {
     }
 }
 
-/// Goes down from `link`, by whichever child `choose` picks given the separators.
+/// `partition_point` in two rounds. Within each the loads are independent, so their misses overlap.
+#[inline(always)]
+fn count_leading<K>(keys: &[K], mut is_before: impl FnMut(&K) -> bool) -> usize {
+    const STEP: usize = 4;
+    let start = STEP * keys.chunks_exact(STEP).filter(|chunk| is_before(&chunk[STEP - 1])).count();
+    start + keys[start..].iter().take(STEP - 1).filter(|key| is_before(key)).count()
+}
+
+/// Goes down from `link`, by whichever child `choose` picks.
 #[inline(always)]
 fn descend<'a, K, V>(
     mut link: &'a Link<K, V>,
     pin: Pin<'a>,
-    mut choose: impl FnMut(&'a Node<K, V>, &[Arc<K>]) -> usize,
+    mut choose: impl FnMut(&'a Node<K, V>) -> usize,
 ) -> Leaf<'a, K, V> {
     loop {
         // SAFETY: a node that a pinned thread can load outlives the pin. `Acquire` is paired with
         // the store in `Change::link`.
         let node = unsafe { &*link.load(Ordering::Acquire) };
         match &node.kind {
-            Kind::Inner { separators, children } => link = &children[choose(node, separators)],
+            Kind::Inner { children, .. } => link = &children[choose(node)],
             Kind::Leaf { head_gap, entries, .. } => {
                 return Leaf { node, head_gap: *head_gap, entries, pin };
             }
@@ -160,7 +213,7 @@ fn descend<'a, K, V>(
 
 impl<K: Send + Sync + 'static, V: Send + Sync + 'static> Tree<K, V> {
     pub(super) fn new() -> Self {
-        Self { root: AtomicPtr::new(Node::leaf(fresh_key(), Vec::new())), dismantle: drop_soon }
+        Self { root: AtomicPtr::new(Node::leaf(fresh_key(), &[])), dismantle: drop_soon }
     }
 }
 
@@ -172,7 +225,7 @@ impl<K, V> Tree<K, V> {
         pin: Pin<'a>,
         mut is_before: impl FnMut(&K) -> bool,
     ) -> Leaf<'a, K, V> {
-        descend(&self.root, pin, |_, separators| separators.partition_point(|key| is_before(key)))
+        descend(&self.root, pin, |node| node.choose(&mut is_before))
     }
 
     /// Like `leaf`, and remembers the way.
@@ -182,8 +235,8 @@ impl<K, V> Tree<K, V> {
         mut is_before: impl FnMut(&K) -> bool,
     ) -> Path<'a, K, V> {
         let mut steps = Vec::new();
-        let leaf = descend(&self.root, pin, |node, separators| {
-            let index = separators.partition_point(|key| is_before(key));
+        let leaf = descend(&self.root, pin, |node| {
+            let index = node.choose(&mut is_before);
             steps.push((node, index));
             index
         });
@@ -201,7 +254,7 @@ impl<K, V> Tree<K, V> {
     pub(super) unsafe fn rewrite<'a>(
         &'a self,
         path: &Path<'a, K, V>,
-        mut entries: Vec<NonNull<()>>,
+        mut entries: Vec<(NonNull<()>, &K)>,
         separator: Option<(usize, Arc<K>)>,
     ) -> Change<'a, K, V> {
         let (mut old, mut new) = (vec![path.leaf.node], Vec::new());
@@ -211,9 +264,9 @@ impl<K, V> Tree<K, V> {
         };
         // What takes the old node's place: no node, one, or two with a separator.
         let mut split =
-            separator.map(|(at, key)| (key, note(Node::leaf(fresh_key(), entries.split_off(at)))));
+            separator.map(|(at, key)| (key, note(Node::leaf(fresh_key(), &entries.split_off(at)))));
         let mut first =
-            (!entries.is_empty()).then(|| note(Node::leaf(path.leaf.head_gap, entries)));
+            (!entries.is_empty()).then(|| note(Node::leaf(path.leaf.head_gap, &entries)));
         let mut link = &self.root;
         for &(parent, index) in path.steps.iter().rev() {
             let (separators, children) = parent.branches();
@@ -248,7 +301,7 @@ impl<K, V> Tree<K, V> {
         let node = match (first, split) {
             (Some(left), Some((key, right))) => note(Node::inner(vec![key], vec![left, right])),
             (Some(only), None) => only,
-            (None, _) => note(Node::leaf(path.leaf.head_gap, Vec::new())),
+            (None, _) => note(Node::leaf(path.leaf.head_gap, &[])),
         };
         Change { link, node, old, unlinked: Retired { nodes: new, entries: Vec::new() } }
     }
@@ -258,6 +311,10 @@ impl<'a, K, V> Path<'a, K, V> {
     /// Whether the path is still in the tree. The answer lasts only for the tree's one writer.
     pub(super) fn is_intact(&self) -> bool {
         self.leaf.is_current() && self.steps.iter().all(|(node, _)| node.is_current())
+    }
+
+    pub(super) fn is_rightmost(&self) -> bool {
+        self.steps.iter().all(|(node, index)| *index == node.branches().0.len())
     }
 
     /// Moves to the neighbouring leaf, if there is one, without comparing keys.
@@ -277,8 +334,8 @@ impl<'a, K, V> Path<'a, K, V> {
         };
         self.steps.truncate(depth + 1);
         self.steps[depth].1 = index;
-        self.leaf = descend(link, self.leaf.pin, |node, separators| {
-            let index = if is_forward { 0 } else { separators.len() };
+        self.leaf = descend(link, self.leaf.pin, |node| {
+            let index = if is_forward { 0 } else { node.branches().0.len() };
             self.steps.push((node, index));
             index
         });
@@ -321,14 +378,18 @@ struct Retired<K, V> {
     entries: Vec<OwnedEntry<K, V>>,
 }
 
-// SAFETY: a node holds only atomics, pointers that it never follows, and `Arc<K>`s.
+// SAFETY: a node holds only atomics, pointers that it never follows, `K`s and `Arc<K>`s.
 unsafe impl<K: Send + Sync, V: Send> Send for Retired<K, V> {}
 
 impl<K, V> Drop for Retired<K, V> {
     fn drop(&mut self) {
-        // SAFETY: each came from `Node::boxed`, is listed once, and is out of every thread's reach.
-        let nodes: Vec<_> = self.nodes.iter().map(|node| unsafe { Box::from_raw(*node) }).collect();
-        drop(nodes);
+        for &node in &self.nodes {
+            // SAFETY: it came from `Node::boxed`, is listed once, and is out of every thread's reach.
+            if let Kind::Inner { separators, .. } = unsafe { Box::from_raw(node) }.kind {
+                // One at a time, since a second panic during an unwind would abort the process.
+                separators.into_iter().for_each(|key| contain_panic(|| drop(key)));
+            }
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::ops::{Bound, RangeBounds, RangeFull};
 use std::sync::Arc;
 
-use hytm_fallback::{Access, Entry, defer, while_pinned};
+use hytm_fallback::{Access, Conflict, Entry, defer, while_pinned};
 
 use super::index::SortedIndex;
 use super::node::Path;
@@ -32,10 +32,21 @@ pub struct Range<'a, K, V, Q: ?Sized = K, R = RangeFull> {
 }
 
 struct End<'a, K, V> {
-    /// The gap that comes next. Found again if its leaf is replaced.
-    position: Option<(Path<'a, K, V>, usize)>,
+    /// Found again if its leaf is replaced.
+    position: Option<Position<'a, K, V>>,
     /// The last entry crossed, which narrows the bounds.
     passed: Option<Entry<'a, K, V>>,
+}
+
+/// Gap `i` of a leaf comes before its entry `i`.
+struct Position<'a, K, V> {
+    path: Path<'a, K, V>,
+    /// The gap that comes next.
+    gap: usize,
+    /// How many of the leaf's entries from there on are within the bounds.
+    left: usize,
+    /// The next entry is the very start of the range, so no key of it can arrive in the gap.
+    is_at_start: bool,
 }
 
 impl<'a, K, V, Q, R> Range<'a, K, V, Q, R>
@@ -72,7 +83,7 @@ where
     }
 
     /// The next present entry from one end, and what `look` makes of it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn step_towards<const FORWARD: bool, U>(
         &mut self,
         mut look: impl FnMut(&K, &V) -> U,
@@ -80,77 +91,100 @@ where
         if std::mem::replace(&mut self.is_finished, true) {
             return Ok(None);
         }
-        let [back, front] = &mut self.ends;
-        let (near, far) = if FORWARD { (front, &*back) } else { (back, &*front) };
-        let (start, end) = (self.bounds.start_bound(), self.bounds.end_bound());
-        let (from, to) = if FORWARD { (start, end) } else { (end, start) };
-        let to = far.passed.map_or(to, |entry| Bound::Excluded(entry.key().borrow()));
-        // How `key` lies from `bound`, in the direction of travel.
-        let compare = |key: &K, bound: &Q| {
-            if FORWARD { key.borrow().cmp(bound) } else { bound.cmp(key.borrow()) }
-        };
-        let is_at = |entry: Option<Entry<'a, K, V>>, bound: Bound<&Q>| match (entry, bound) {
-            (Some(entry), Bound::Included(bound)) => compare(entry.key(), bound).is_eq(),
-            _ => false,
-        };
-        let (mut absent_run, mut first_absent) = (0, None);
-
+        let mut absent_run = 0;
         let found = loop {
-            if is_at(near.passed, to) {
+            let [back, front] = &mut self.ends;
+            let (near, far) = if FORWARD { (front, &*back) } else { (back, &*front) };
+            let Some(position) = near.position.as_mut().filter(|position| position.left > 0) else {
+                if self.find_more::<FORWARD>()? {
+                    continue;
+                }
                 break None;
+            };
+            let (leaf, gap) = (position.path.leaf, position.gap);
+            if !std::mem::take(&mut position.is_at_start) {
+                self.access.observe(leaf.gap(gap))?;
             }
-            let (path, index) = near.position.get_or_insert_with(|| {
-                let from = near.passed.map_or(from, |entry| Bound::Excluded(entry.key().borrow()));
-                seek::<FORWARD, K, V, Q>(&self.core.index, &self.access, from)
-            });
-            let leaf = path.leaf;
-            let next = leaf.entry(if FORWARD { *index } else { index.wrapping_sub(1) });
-            // No key of the range can arrive before an entry that is its very start.
-            if near.passed.is_some() || !is_at(next, from) {
-                self.access.observe(leaf.gap(*index))?;
-            }
-            let inside = next.filter(|entry| match to {
-                Bound::Included(bound) => compare(entry.key(), bound).is_le(),
-                Bound::Excluded(bound) => compare(entry.key(), bound).is_lt(),
-                Bound::Unbounded => true,
+            let entry = leaf.entry(if FORWARD { gap } else { gap - 1 }).expect("entries are left");
+            let has_met = far.passed.is_some_and(|other| {
+                if FORWARD { entry.key() >= other.key() } else { entry.key() <= other.key() }
             });
             // User code sees an entry only once, and only with nothing missed before it.
-            let mut look_if_current = |entry: Entry<'a, K, V>, value: &V| {
-                leaf.is_current().then(|| (entry, look(entry.key(), value)))
+            let look_if_due = |value: &V| {
+                (!has_met && leaf.is_current()).then(|| (entry, look(entry.key(), value)))
             };
-
-            let seen = match inside {
-                Some(entry) => {
-                    self.access.get(entry, |value| look_if_current(entry, value))?.flatten()
-                }
-                None => None,
-            };
+            let seen = self.access.get(entry, look_if_due)?.flatten();
             if seen.is_none() && !leaf.is_current() {
                 self.core.index.await_writer();
                 near.position = None;
                 continue;
             }
-            match (next, inside) {
-                (None, _) if path.advance(FORWARD) => {
-                    *index = if FORWARD { 0 } else { path.leaf.len() }
-                }
-                (_, None) => break None,
-                (_, Some(entry)) => {
-                    *index = if FORWARD { *index + 1 } else { *index - 1 };
-                    near.passed = Some(entry);
-                    if seen.is_some() {
-                        break seen;
-                    }
-                    absent_run += 1;
-                    first_absent = first_absent.filter(|_| FORWARD).or(Some(entry));
-                }
+            if has_met {
+                break None;
+            }
+            position.gap = if FORWARD { gap + 1 } else { gap - 1 };
+            position.left -= 1;
+            near.passed = Some(entry);
+            if seen.is_some() {
+                break seen;
+            }
+            absent_run += 1;
+            if absent_run % ABSENT_RUN_TO_REAP == 0 {
+                reap_later(self.core, entry.key());
             }
         };
-        if let Some(first) = first_absent.filter(|_| absent_run >= ABSENT_RUN_TO_REAP) {
-            reap_later(self.core, first.key().clone(), absent_run);
-        }
         self.is_finished = found.is_none();
         Ok(found)
+    }
+
+    /// Finds a position, or leaves one that is used up. Returns false at the end of the range.
+    #[inline(never)]
+    fn find_more<const FORWARD: bool>(&mut self) -> Result<bool, Conflict> {
+        let near = &mut self.ends[usize::from(FORWARD)];
+        let (start, end) = (self.bounds.start_bound(), self.bounds.end_bound());
+        let (from, to) = if FORWARD { (start, end) } else { (end, start) };
+        let is_at = |key: Option<&K>, bound: Bound<&Q>| matches!((key, bound), (Some(key), Bound::Included(bound)) if key.borrow().cmp(bound).is_eq());
+        if is_at(near.passed.map(Entry::key), to) {
+            return Ok(false);
+        }
+        let (path, gap, from) = match near.position.take() {
+            None => {
+                let from = near.passed.map_or(from, |entry| Bound::Excluded(entry.key().borrow()));
+                // A key equal to a separator lies to its right.
+                let path = self.core.index.tree.path(self.access.pin(), |separator| match from {
+                    Bound::Included(bound) => separator.borrow() <= bound,
+                    _ => is_left_of(separator, from, FORWARD),
+                });
+                let gap = path.leaf.partition(|key| is_left_of(key, from, FORWARD));
+                (path, gap, from)
+            }
+            Some(Position { mut path, gap, .. }) => {
+                self.access.observe(path.leaf.gap(gap))?;
+                if !path.leaf.is_current() {
+                    self.core.index.await_writer();
+                    return Ok(true);
+                }
+                let is_at_edge = gap == if FORWARD { path.leaf.len() } else { 0 };
+                if !(is_at_edge && path.advance(FORWARD)) {
+                    return Ok(false);
+                }
+                let gap = if FORWARD { 0 } else { path.leaf.len() };
+                (path, gap, Bound::Unbounded)
+            }
+        };
+        let last_gap = path.leaf.partition(|key| is_left_of(key, to, !FORWARD));
+        let left =
+            if FORWARD { last_gap.saturating_sub(gap) } else { gap.saturating_sub(last_gap) };
+        let is_at_start =
+            is_at(path.leaf.key(if FORWARD { gap } else { gap.wrapping_sub(1) }), from);
+        near.position = Some(Position { path, gap, left, is_at_start });
+        Ok(true)
+    }
+
+    /// Skips what the attempt has already found absent at one end of the whole map.
+    pub(super) fn resume<const FORWARD: bool>(mut self) -> Self {
+        self.ends[usize::from(FORWARD)].passed = self.core.index.bookmark(&self.access, FORWARD);
+        self
     }
 
     pub(super) fn next_pair<const FORWARD: bool>(&mut self) -> StmResult<Option<(K, V)>>
@@ -162,39 +196,34 @@ where
     }
 }
 
-/// The gap at which a walk from `bound` starts.
-fn seek<'a, const FORWARD: bool, K: Borrow<Q>, V, Q: Ord + ?Sized>(
-    index: &'a SortedIndex<K, V>,
-    access: &Access<'a>,
-    bound: Bound<&Q>,
-) -> (Path<'a, K, V>, usize) {
-    let is_left = |key: &K| match (bound, FORWARD) {
-        (Bound::Unbounded, _) => !FORWARD,
+/// Whether `key` is to the left of where `bound` cuts, as a range's start or else as its end.
+#[inline(always)]
+fn is_left_of<K: Borrow<Q>, Q: Ord + ?Sized>(key: &K, bound: Bound<&Q>, is_start: bool) -> bool {
+    match (bound, is_start) {
+        (Bound::Unbounded, _) => !is_start,
         (Bound::Included(bound), true) | (Bound::Excluded(bound), false) => key.borrow() < bound,
         (Bound::Excluded(bound), true) | (Bound::Included(bound), false) => key.borrow() <= bound,
-    };
-    // A key equal to a separator lies to its right.
-    let path = index.tree.path(access.pin(), |separator| match bound {
-        Bound::Included(bound) => separator.borrow() <= bound,
-        _ => is_left(separator),
-    });
-    let gap = path.leaf.partition(is_left);
-    (path, gap)
+    }
 }
 
+/// Has the run of absent entries around `key` reaped, once the attempt has ended.
 #[cold]
-fn reap_later<K: Ord + Send + Sync + 'static, V: Send + Sync + 'static>(
-    core: &Arc<Core<SortedIndex<K, V>>>,
-    first: K,
-    count: usize,
-) {
+fn reap_later<K, V>(core: &Arc<Core<SortedIndex<K, V>>>, key: &K)
+where
+    K: Ord + Clone + Send + Sync + 'static,
+    V: Send + Sync + 'static,
+{
+    let key = key.clone();
+    if core.index.swap_reap_pending(true) {
+        return;
+    }
     let core = Arc::downgrade(core);
     defer(move || {
-        // To mark, and then to kill. The first leaf may be mostly before the run.
-        for core in core.upgrade().iter().cycle().take(2) {
-            while_pinned(|pin| {
-                core.index.reap_from(pin, Some(&first), count + super::node::FANOUT)
-            });
+        let Some(core) = core.upgrade() else { return };
+        core.index.swap_reap_pending(false);
+        // To mark, and then to kill.
+        for _ in 0..2 {
+            while_pinned(|pin| core.index.reap_around(pin, &key));
         }
     });
 }

@@ -2,24 +2,58 @@
 
 use std::hint::black_box;
 
-use hytm::{TVar, atomically, read_only};
+use foldhash::fast::FixedState;
+use hytm::{TMap, TSortedMap, TVar, atomically, read_only};
 
-type Operation = fn(&[TVar<u64>], usize);
+const KEYS: u64 = 2048;
 
-const OPERATIONS: [(&str, Operation); 4] = [
-    ("increment", |vars, _| atomically(|tx| vars[0].modify(tx, |n| n + 1))),
-    ("transfer", |vars, step| {
-        let (from, to) = (&vars[step % 1024], &vars[(step + 7) % 1024]);
+struct Data {
+    vars: Vec<TVar<u64>>,
+    /// Both maps have the even keys, and have had the odd ones.
+    map: TMap<u64, u64, FixedState>,
+    sorted: TSortedMap<u64, u64>,
+}
+
+type Operation = fn(&Data, usize);
+
+const OPERATIONS: [(&str, Operation); 10] = [
+    ("increment", |data, _| atomically(|tx| data.vars[0].modify(tx, |n| n + 1))),
+    ("transfer", |data, step| {
+        let (from, to) = (&data.vars[step % 1024], &data.vars[(step + 7) % 1024]);
         atomically(|tx| {
             from.modify(tx, |n| n.wrapping_sub(1))?;
             to.modify(tx, |n| n.wrapping_add(1))
         });
     }),
-    ("scan", |vars, _| {
-        black_box::<u64>(atomically(|tx| vars[..100].iter().map(|var| var.read(tx)).sum()));
+    ("scan", |data, _| {
+        let vars = &data.vars[..100];
+        black_box::<u64>(atomically(|tx| vars.iter().map(|var| var.read(tx)).sum()));
     }),
-    ("scan-read-only", |vars, _| {
-        black_box::<u64>(read_only(|tx| vars[..100].iter().map(|var| var.read(tx)).sum()));
+    ("scan-read-only", |data, _| {
+        let vars = &data.vars[..100];
+        black_box::<u64>(read_only(|tx| vars.iter().map(|var| var.read(tx)).sum()));
+    }),
+    ("map-get-atomic", |data, step| _ = black_box(data.map.get_atomic(&(step as u64 % KEYS)))),
+    ("map-flip-atomic", |data, step| {
+        black_box((
+            data.map.insert_atomic(step as u64 % KEYS | 1, 0),
+            data.map.remove_atomic(&(step as u64 % KEYS | 1)),
+        ));
+    }),
+    ("map-get", |data, step| {
+        _ = black_box(atomically(|tx| data.map.get(tx, &(step as u64 % KEYS))))
+    }),
+    ("map-insert", |data, step| {
+        _ = black_box(atomically(|tx| data.map.insert(tx, step as u64 % KEYS, 0)))
+    }),
+    ("sorted-get-atomic", |data, step| {
+        _ = black_box(data.sorted.get_atomic(&(step as u64 % KEYS)))
+    }),
+    ("sorted-range", |data, step| {
+        let start = step as u64 % 1024;
+        black_box::<u64>(read_only(|tx| {
+            data.sorted.range(tx, start..).take(100).map(|pair| Ok(pair?.1)).sum()
+        }));
     }),
 ];
 
@@ -33,6 +67,21 @@ fn main() {
         eprintln!("usage: repeat {} TIMES", OPERATIONS.map(|(name, _)| name).join("|"));
         std::process::exit(2);
     };
-    let vars: Vec<TVar<u64>> = (0..1024).map(|_| TVar::new(1)).collect();
-    (0..times).for_each(|step| operation(&vars, step));
+    let data = Data {
+        vars: (0..1024).map(|_| TVar::new(1)).collect(),
+        map: TMap::default(),
+        sorted: TSortedMap::new(),
+    };
+    for key in 0..KEYS {
+        data.map.insert_atomic(key, key);
+        data.sorted.insert_atomic(key, key);
+    }
+    for key in (1..KEYS).step_by(2) {
+        data.map.remove_atomic(&key);
+        data.sorted.remove_atomic(&key);
+    }
+    // From a new thread, to which none of those writes is its own.
+    std::thread::scope(|scope| {
+        _ = scope.spawn(|| (0..times).for_each(|step| operation(&data, step)))
+    });
 }

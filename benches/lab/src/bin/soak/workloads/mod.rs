@@ -4,6 +4,7 @@ mod bank;
 mod bookings;
 mod mailbox;
 mod rally;
+mod shelves;
 mod stack;
 mod wide;
 
@@ -27,6 +28,7 @@ pub(crate) const WORKLOADS: &[(&str, Make)] = &[
     ("bookings", make::<bookings::Bookings>),
     ("mailbox", make::<mailbox::Mailbox>),
     ("rally", make::<rally::Rally>),
+    ("shelves", make::<shelves::Shelves>),
     ("stack", make::<stack::Stack>),
     ("wide", make::<wide::Wide>),
 ];
