@@ -39,3 +39,17 @@ fn an_atomic_read_in_a_late_destructor_is_never_torn() {
         race(|| get(pair), move || pair.write_atomic([2, 2])).0
     });
 }
+
+/// The clock may pass the stamp only after the writer has chosen to repeat it.
+#[test]
+fn an_atomic_read_is_not_torn_when_a_third_thread_moves_the_clock() {
+    explore([[1, 1], [2, 2]], || {
+        let (pair, other) = (var::<Pair>(0, [0, 0]), var::<Pair>(1, [0, 0]));
+        pair.write_atomic([1, 1]);
+        other.write_atomic([1, 1]);
+        let third = spawn(move || get(other));
+        let ((), seen) = race(|| pair.write_atomic([2, 2]), move || get(pair));
+        third();
+        seen
+    });
+}
