@@ -1,4 +1,32 @@
-//! Hybrid transactional memory.
+//! Hybrid transactional memory: wrap code in [`atomically`], and it runs as if alone.
+//!
+//! ```
+//! use hytm::{TVar, atomically, guard};
+//!
+//! let (from, to) = (TVar::new(100), TVar::new(0));
+//! atomically(|tx| {
+//!     guard(from.read(tx)? >= 30)?; // sleeps until there is enough
+//!     from.modify(tx, |balance| balance - 30)?;
+//!     to.modify(tx, |balance| balance + 30)
+//! });
+//! assert_eq!(to.read_atomic(), 30);
+//! ```
+//!
+//! Transactions are strictly serializable, never see an inconsistent state, and always finish. A
+//! closure may run more than once, so leave side effects to [`Transaction::on_commit`] or
+//! [`irrevocably`].
+//!
+//! | To | Use |
+//! |---|---|
+//! | Hold shared state | [`TVar`], [`TMap`], [`TSet`], [`TSortedMap`], [`TSortedSet`], [`TArray`], [`TCounter`] |
+//! | Run a transaction | [`atomically`], [`read_only`], [`atomically_with_err`], [`atomically_timeout`], [`atomically_async`] |
+//! | Wait, or choose | [`retry`], [`guard`], [`Transaction::or`] |
+//! | See and steer the paths | [`hardware()`], [`stats()`], [`set_mode`], [`set_policy`] |
+//!
+//! # Features
+//!
+//! - `htm`: try an Intel RTM region first, where the CPU turns out to have one.
+//! - `serde`: serialise variables, collections and statistics.
 
 #![deny(unsafe_code)]
 
@@ -44,3 +72,7 @@ pub use support::{HardwareSupport, hardware};
 pub use task::atomically_async;
 pub use transaction::{ReadTransaction, Transaction};
 pub use tvar::TVar;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -1,4 +1,4 @@
-//! The software path of [hytm](../hytm/index.html): TL2 on versioned stripe locks.
+//! The software path of `hytm`: TL2 on versioned stripe locks.
 //!
 //! This crate is an implementation detail of `hytm` and changes with it. It runs single
 //! [`Attempt`]s over [`Var`]s; when to run another is the caller's decision.

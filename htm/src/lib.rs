@@ -1,4 +1,4 @@
-//! The hardware path of [hytm](../hytm/index.html): Intel's Restricted Transactional Memory.
+//! The hardware path of `hytm`: Intel's Restricted Transactional Memory.
 //!
 //! This crate has the instructions, the meaning of their abort status, detection, and a retry
 //! policy. It knows nothing of software transactions, and is empty except on x86-64.
