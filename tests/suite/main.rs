@@ -1,5 +1,6 @@
 //! One suite for both paths. `ci/test` runs it in software, in hardware, and mixed.
 
+mod collections;
 mod composition;
 mod engine;
 mod harness;
