@@ -63,7 +63,8 @@ impl<T> TVar<T> {
     /// Sets the value as a transaction of its own, by a shorter route.
     ///
     /// Inside a transaction's closure it still commits at once, and is not taken back. If that
-    /// transaction had read the variable, it runs again.
+    /// transaction had read the variable and writes anything, it runs again; if that never stops,
+    /// it panics.
     #[inline]
     pub fn write_atomic(&self, value: T) {
         self.0.write_atomic(value);

@@ -13,8 +13,8 @@ use crate::roster::Lease;
 use crate::snapshot::{ReadIndex, Snapshot};
 use crate::staged::Staged;
 use crate::stripe::{Horizon, Key, Stripe, Tag, Time, Version};
-use crate::sync::Bits;
-use crate::value::{Image, SUM_WORDS, Shape, Slot};
+use crate::sync::{Bits, Word};
+use crate::value::{Image, Shape, Slot};
 use crate::write_log::WriteLog;
 
 /// Overwritten values are dropped after the attempt, unless more than this many pile up.
@@ -132,7 +132,7 @@ impl Descriptor {
     ) -> Result<Image, Conflict> {
         let mut image = Image::BLANK;
         if self.writes.may_hold(slot.stripe()) {
-            self.read_shared(slot, &mut image.0[..count])
+            self.read_shared(slot.words, slot.key, &mut image.0[..count])
                 .map_err(|conflict| self.fail(conflict))?;
             return Ok(image);
         }
@@ -153,7 +153,7 @@ impl Descriptor {
             let total =
                 Image::of_sum(self.writes.get(shard).map_or(0, sum_in).wrapping_add(amount));
             if !self.writes.try_insert(shard, &Shape::Sum, &total) {
-                self.write_slow(shard, &Shape::Sum, &total.0[..SUM_WORDS]);
+                self.write_slow(shard.words, shard.key, &Shape::Sum, &total);
             }
         }
     }
@@ -184,23 +184,33 @@ impl Descriptor {
         // A buffer of its own, so that `image` can stay in registers.
         let mut buffer = Image::BLANK;
         let words = &mut buffer.0[..shape.words()];
-        self.read_slow(slot, words)?;
+        self.read_slow(slot.words, slot.key, words)?;
         Ok(Image::from_words(words))
     }
 
+    /// Takes the slot apart, as `write_slow` does: whole, the caller would have to keep it in memory.
     #[cold]
     #[inline(never)]
-    fn read_slow(&mut self, slot: Slot<'_>, words: &mut [Bits]) -> Result<(), Conflict> {
+    fn read_slow(&mut self, shared: &[Word], key: Key, words: &mut [Bits]) -> Result<(), Conflict> {
+        let slot = Slot { words: shared, key };
         match self.writes.get(slot) {
             Some([word]) => words[0] = *word,
             Some(written) => words.copy_from_slice(written),
-            None => return self.read_shared(slot, words).map_err(|conflict| self.fail(conflict)),
+            None => {
+                return self.read_shared(shared, key, words).map_err(|conflict| self.fail(conflict));
+            }
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn read_shared(&mut self, slot: Slot<'_>, words: &mut [Bits]) -> Result<(), Conflict> {
+    fn read_shared(
+        &mut self,
+        shared: &[Word],
+        key: Key,
+        words: &mut [Bits],
+    ) -> Result<(), Conflict> {
+        let slot = Slot { words: shared, key };
         direct::escape(Obstacle::Locked);
         self.conflict.map_or(Ok(()), Err)?;
         let (stripe, mut spin) = (slot.stripe(), priority::spin());
@@ -244,7 +254,7 @@ impl Descriptor {
             }
             // A copy, so that `image` can stay in registers.
             let copy = Image::from_words(&image.0[..shape.words()]);
-            self.write_slow(slot, shape, &copy.0[..shape.words()]);
+            self.write_slow(slot.words, slot.key, shape, &copy);
         }
     }
 
@@ -253,9 +263,15 @@ impl Descriptor {
     /// As for `write`.
     #[cold]
     #[inline(never)]
-    unsafe fn write_slow(&mut self, slot: Slot<'_>, shape: &'static Shape, words: &[Bits]) {
+    unsafe fn write_slow(
+        &mut self,
+        shared: &[Word],
+        key: Key,
+        shape: &'static Shape,
+        image: &Image,
+    ) {
         // SAFETY: as in `write`.
-        unsafe { self.writes.insert(slot, shape, words) };
+        unsafe { self.writes.insert(Slot { words: shared, key }, shape, &image.0[..shared.len()]) };
         if self.writes.is_elaborate() {
             self.is_unusual = true;
             self.limit_unwanted();

@@ -133,7 +133,7 @@ impl WriteLog {
         !self.far.is_empty() || !self.unwanted.is_empty()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(&self, slot: Slot<'_>) -> Option<&[Bits]> {
         self.position(slot).map(|index| self.entries[index].words(&self.spill))
     }
@@ -286,7 +286,7 @@ impl WriteLog {
         (self.scopes.last().copied().unwrap_or_default(), self.scopes.len() as u32)
     }
 
-    #[inline]
+    #[inline(always)]
     fn position(&self, slot: Slot<'_>) -> Option<usize> {
         self.find(slot.stripe(), |entry| std::ptr::eq(entry.words.as_ptr(), slot.words.as_ptr()))
     }

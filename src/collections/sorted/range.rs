@@ -16,7 +16,7 @@ use crate::collections::keyed::{Core, Found, failure};
 
 /// A walk that crosses this many absent entries in a row has them reaped. Taking from one end of a
 /// map would otherwise cross more of them each time.
-const ABSENT_RUN_TO_REAP: usize = 24;
+const ABSENT_RUN_TO_REAP: usize = 32;
 
 /// Keys and values of a [`TSortedMap`](crate::TSortedMap), in order from either end. It ends after
 /// an error, which should be passed on with `?`.
@@ -187,6 +187,7 @@ where
         self
     }
 
+    #[inline(always)]
     pub(super) fn next_pair<const FORWARD: bool>(&mut self) -> StmResult<Option<(K, V)>>
     where
         V: Clone,

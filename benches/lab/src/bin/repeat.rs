@@ -57,6 +57,12 @@ const OPERATIONS: [(&str, Operation); 10] = [
     }),
 ];
 
+/// `ci/instructions` counts only inside this.
+#[inline(never)]
+fn measured(operation: Operation, data: &Data, times: usize) {
+    (0..times).for_each(|step| operation(data, step));
+}
+
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let chosen = match arguments.as_slice() {
@@ -81,7 +87,5 @@ fn main() {
         data.sorted.remove_atomic(&key);
     }
     // From a new thread, to which none of those writes is its own.
-    std::thread::scope(|scope| {
-        _ = scope.spawn(|| (0..times).for_each(|step| operation(&data, step)))
-    });
+    std::thread::scope(|scope| _ = scope.spawn(|| measured(*operation, &data, times)));
 }
