@@ -7,12 +7,13 @@ use std::rc::Rc;
 
 /// A place in the source.
 type Site = (&'static str, u32);
+type CleanUp = fn();
 
 #[derive(Default)]
 struct Thread {
     locals: BTreeMap<&'static str, Rc<dyn Any>>,
     /// Oldest first. A clean-up is taken out when it runs.
-    clean_ups: Vec<(Site, Option<fn()>)>,
+    clean_ups: Vec<(Site, Option<CleanUp>)>,
 }
 
 loom::thread_local!(static THREAD: RefCell<Thread> = RefCell::default());
@@ -33,7 +34,7 @@ pub fn replace() {
     THREAD.with(RefCell::take);
 }
 
-pub(crate) fn register(site: Site, clean_up: fn()) -> bool {
+pub(crate) fn register(site: Site, clean_up: CleanUp) -> bool {
     THREAD.with(|thread| {
         let clean_ups = &mut thread.borrow_mut().clean_ups;
         if let Some((_, pending)) = clean_ups.iter().find(|(known, _)| *known == site) {
