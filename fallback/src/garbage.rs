@@ -34,8 +34,11 @@ impl Drop for Garbage {
 
 /// Runs user code whose panic must not unwind through the engine.
 pub(crate) fn contain_panic(code: impl FnOnce()) {
-    if let Err(payload) = catch_unwind(AssertUnwindSafe(code)) {
-        // A payload's own `Drop` can panic too, and so could the next one's: stop at the second.
-        std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+    let mut outcome = catch_unwind(AssertUnwindSafe(code));
+    // A payload's own `Drop` can panic too, and so could the next one's, for ever.
+    for _ in 0..8 {
+        let Err(payload) = outcome else { return };
+        outcome = catch_unwind(AssertUnwindSafe(|| drop(payload)));
     }
+    std::mem::forget(outcome);
 }

@@ -109,7 +109,11 @@ pub(super) struct Census(&'static AtomicIsize);
 
 impl Census {
     pub(super) fn new() -> Self {
-        Self(Box::leak(Box::default()))
+        // Keeps them reachable, so that a leak checker reports only the engine's leaks.
+        static ALL: std::sync::Mutex<Vec<Census>> = std::sync::Mutex::new(Vec::new());
+        let census = Self(Box::leak(Box::default()));
+        ALL.lock().unwrap().push(census);
+        census
     }
 
     pub(super) fn count(self, number: u64) -> Counted {
