@@ -72,7 +72,7 @@ fn ids_are_unique_across_threads_clones_and_transactions() {
 fn drawing_an_id_conflicts_with_nothing() {
     let _alone = alone();
     let ids = IdGenerator::new();
-    let draw = |_: &mut hytm::Transaction| Ok(ids.next_id()).map(drop);
+    let draw = |_: &mut hytm::Transaction| guard(ids.next_id() < u64::MAX);
     assert!(!is_aborted_by(draw, || atomically(draw)));
 }
 

@@ -1,6 +1,6 @@
 //! Ordinary reads and writes commit in hardware where there is any, and otherwise in software.
 
-use hytm::{IdGenerator, StmResult, TArray, TCounter, Transaction, atomically};
+use hytm::{IdGenerator, StmResult, TArray, TCounter, Transaction, atomically, guard};
 
 use super::op::Op::*;
 use super::op::between;
@@ -45,5 +45,5 @@ fn arrays_counters_and_ids_commit_in_hardware() {
     assert_takes_the_best_path("a swap", || TArray::from_fn(4, |i| i), |it, tx| it.swap(tx, 0, 3));
     assert_takes_the_best_path("an addition", TCounter::default, |it, tx| it.add(tx, 1));
     assert_takes_the_best_path("a sum", TCounter::default, |it, tx| it.get(tx).map(drop));
-    assert_takes_the_best_path("a new id", IdGenerator::new, |it, _| Ok(it.next_id()).map(drop));
+    assert_takes_the_best_path("a new id", IdGenerator::new, |it, _| guard(it.next_id() < 99));
 }
