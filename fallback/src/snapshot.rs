@@ -111,11 +111,11 @@ impl Snapshot {
             return Err(Conflict::OwnWrite);
         }
         match side::version_before(Stripe::of(key), version) {
-            // A split is no misuse: the next attempt finds the new entry, and need not make one.
-            Some(before)
-                if self.accepts(before) && !side::split_since(key, self.horizon.time()) =>
-            {
-                Ok(())
+            Some(before) if self.accepts(before) => {
+                // The next attempt finds the new entry and makes none, unless it has a new key each
+                // time. That would never end, so it has to be counted.
+                let has_split = side::split_since(key, self.horizon.time());
+                if has_split { Err(Conflict::OwnWrite) } else { Ok(()) }
             }
             _ => Err(cause),
         }
