@@ -154,7 +154,7 @@ pub(crate) fn glimpse(x: Number, y: Number) -> Option<(usize, usize)> {
 }
 
 pub(crate) fn write_all(attempt: &mut Attempt, vars: &[Number], value: usize) -> Outcome<()> {
-    vars.iter().for_each(|var| attempt.write(var, value));
+    vars.iter().for_each(|var| attempt.write(*var, value));
     Ok(())
 }
 
