@@ -197,7 +197,9 @@ impl Descriptor {
             Some([word]) => words[0] = *word,
             Some(written) => words.copy_from_slice(written),
             None => {
-                return self.read_shared(shared, key, words).map_err(|conflict| self.fail(conflict));
+                return self
+                    .read_shared(shared, key, words)
+                    .map_err(|conflict| self.fail(conflict));
             }
         }
         Ok(())

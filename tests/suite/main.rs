@@ -5,3 +5,6 @@ mod composition;
 mod engine;
 mod harness;
 mod history;
+mod polled;
+mod stage;
+mod tools;

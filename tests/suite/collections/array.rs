@@ -8,8 +8,8 @@ use proptest::prelude::*;
 
 use super::properties::runner;
 use super::subject::is_aborted_by;
-use super::tools::{panic_message, stress};
 use crate::harness::alone;
+use crate::tools::{panic_message, stress};
 
 const LEN: usize = 5;
 

@@ -9,8 +9,8 @@ use std::rc::Rc;
 use fastrand::Rng;
 use hytm::{StmResult, TMap, TSortedMap, Transaction, atomically, collect};
 
-use super::tools::{elsewhere, leave_hardware, stress};
 use crate::harness::alone;
+use crate::tools::{elsewhere, leave_hardware, stress};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Method {

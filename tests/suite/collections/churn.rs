@@ -10,8 +10,8 @@ use hytm::{StmResult, TSortedMap, Transaction, atomically, policy, read_only};
 use super::op::Op::*;
 use super::op::{Pair, Seen};
 use super::subject::*;
-use super::tools::{leave_hardware, stress};
 use crate::harness::alone;
+use crate::tools::{leave_hardware, stress};
 
 fn pairs(seen: Seen) -> Vec<Pair> {
     let Seen::Pairs(pairs) = seen else { panic!("{seen:?} is no listing") };

@@ -10,8 +10,8 @@ use hytm::{TMap, atomically};
 use super::op::Op::{self, *};
 use super::op::{Seen, between};
 use super::subject::*;
-use super::tools::{Intruder, leave_hardware};
 use crate::harness::alone;
+use crate::tools::{Intruder, leave_hardware};
 
 const KEYS: [u32; 4] = [10, 20, 30, 40];
 

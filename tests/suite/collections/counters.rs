@@ -5,10 +5,10 @@ use std::sync::Mutex;
 
 use hytm::{IdGenerator, TCounter, TVar, atomically, atomically_async, guard, read_only, retry};
 
-use super::polled::Polled;
 use super::subject::is_aborted_by;
-use super::tools::{panic_message, stress};
 use crate::harness::alone;
+use crate::polled::Polled;
+use crate::tools::{panic_message, stress};
 
 #[test]
 fn additions_commute_and_only_a_read_conflicts() {

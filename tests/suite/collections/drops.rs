@@ -5,8 +5,8 @@ use std::hash::{Hash, Hasher};
 
 use hytm::{TArray, TCounter, TMap, TSortedMap, abort, atomically, atomically_with_err, retry};
 
-use super::tools::{Census, Counted, eventually, leave_hardware, stress};
 use crate::harness::alone;
+use crate::tools::{Census, Counted, eventually, leave_hardware, stress};
 
 impl PartialEq for Counted {
     fn eq(&self, other: &Self) -> bool {

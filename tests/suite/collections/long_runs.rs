@@ -5,8 +5,8 @@ use hytm::atomically;
 
 use super::op::Op;
 use super::subject::*;
-use super::tools::leave_hardware;
 use crate::harness::alone;
+use crate::tools::leave_hardware;
 
 fn fill_and_drain(make: Maker, count: u32) {
     let _alone = alone();

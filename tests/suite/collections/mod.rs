@@ -18,13 +18,3 @@ mod properties;
 mod subject;
 mod surface;
 mod waiting;
-
-#[allow(dead_code, clippy::duplicate_mod)]
-#[path = "../composition/polled.rs"]
-mod polled;
-#[allow(dead_code, clippy::duplicate_mod)]
-#[path = "../composition/stage.rs"]
-mod stage;
-#[allow(dead_code, clippy::duplicate_mod)]
-#[path = "../engine/tools.rs"]
-mod tools;

@@ -4,10 +4,10 @@ use hytm::{TimedOut, atomically, atomically_timeout, irrevocably, read_only};
 
 use super::op::Op::*;
 use super::op::{Seen, between};
-use super::stage::{Holder, MOMENT};
 use super::subject::*;
-use super::tools::{elsewhere, panic_message};
 use crate::harness::alone;
+use crate::stage::{Holder, MOMENT};
+use crate::tools::{elsewhere, panic_message};
 
 #[test]
 fn an_irrevocable_transaction_can_scan_grow_and_empty_a_map() {

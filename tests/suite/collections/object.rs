@@ -9,10 +9,10 @@ use hytm::{
     atomically_with_err, guard, read_only, retry,
 };
 
-use super::polled::Polled;
 use super::subject::is_aborted_by;
-use super::tools::{panic_message, stress};
 use crate::harness::alone;
+use crate::polled::Polled;
+use crate::tools::{panic_message, stress};
 
 /// The calls that items have had, in order.
 #[derive(Clone, Default)]

@@ -5,8 +5,8 @@ use hytm::{IdGenerator, StmResult, TArray, TCounter, Transaction, atomically, gu
 use super::op::Op::*;
 use super::op::between;
 use super::subject::*;
-use super::tools::{counts_of, eventually};
 use crate::harness::{alone, is_hybrid};
+use crate::tools::{counts_of, eventually};
 
 /// Any region may abort, so each try has a new thread and a new subject.
 fn assert_takes_the_best_path<S>(

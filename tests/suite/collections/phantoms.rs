@@ -5,8 +5,8 @@ use hytm::atomically;
 use super::op::Op::{self, *};
 use super::op::{Seen, between};
 use super::subject::*;
-use super::tools::{elsewhere, leave_hardware};
 use crate::harness::alone;
+use crate::tools::{elsewhere, leave_hardware};
 
 fn is_noticed(map: &dyn Keyed, ops: &[Op], intrusion: impl FnOnce() + Send) -> bool {
     is_aborted_by(|tx| ops.iter().try_for_each(|op| map.run(tx, *op).map(drop)), intrusion)

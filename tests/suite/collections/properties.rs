@@ -9,8 +9,8 @@ use proptest::test_runner::{Config, TestRunner};
 use super::model::Std;
 use super::op::{Op, Seen};
 use super::subject::*;
-use super::tools::elsewhere;
 use crate::harness::{alone, is_hybrid};
+use crate::tools::elsewhere;
 
 #[derive(Clone, Debug)]
 enum Step {

@@ -8,7 +8,7 @@ use hytm::{
 
 use super::model::Std;
 use super::op::{Bounds, Op, Pair, Seen, walk};
-use super::tools::{Intruder, leave_hardware};
+use crate::tools::{Intruder, leave_hardware};
 
 pub(super) trait Keyed: Send + Sync {
     /// Runs an operation that does not write.

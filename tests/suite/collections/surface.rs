@@ -6,8 +6,8 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 
 use hytm::{TArray, TCounter, TMap, TSet, TSortedMap, TSortedSet, atomically, read_only};
 
-use super::tools::panic_message;
 use crate::harness::alone;
+use crate::tools::panic_message;
 
 #[test]
 fn a_range_panics_exactly_when_that_of_std_does() {

@@ -7,10 +7,10 @@ use hytm::{atomically_async, atomically_timeout, guard, stats};
 
 use super::op::Op::{self, *};
 use super::op::{Seen, between};
-use super::polled::Polled;
 use super::subject::*;
-use super::tools::{PATIENCE, eventually};
 use crate::harness::alone;
+use crate::polled::Polled;
+use crate::tools::{PATIENCE, eventually};
 
 /// A task that waits until `look` gives something new.
 fn watcher(map: &dyn Keyed, look: Op) -> Polled<'_, ()> {

@@ -2,8 +2,9 @@
 
 use hytm::{StmError, StmResult, TVar, Transaction, atomically, retry};
 
-use super::stage::{counted, elsewhere, panic_of};
 use crate::harness;
+use crate::stage::counted;
+use crate::tools::{elsewhere, panic_message};
 
 #[test]
 fn a_failed_child_undoes_only_itself_and_the_statistics_say_so() {
@@ -54,7 +55,9 @@ fn a_child_that_panics_is_undone() {
     let variable = TVar::new(0);
     let message = atomically(|tx| {
         variable.write(tx, 1)?;
-        Ok(panic_of(|| tx.nested::<(), _>(|tx| variable.write(tx, 2).map(|()| panic!("child")))))
+        Ok(panic_message(|| {
+            tx.nested::<(), _>(|tx| variable.write(tx, 2).map(|()| panic!("child")))
+        }))
     });
     assert_eq!((message.as_str(), variable.read_atomic()), ("child", 1));
 }

@@ -7,8 +7,8 @@ use futures::future::{join, join_all};
 use hytm::{StmResult, TVar, Transaction, atomically, atomically_async, guard};
 use tokio::runtime::{Builder, Runtime};
 
-use super::stage::{Holder, MOMENT};
 use crate::harness;
+use crate::stage::{Holder, MOMENT};
 
 const ROUNDS: usize = 50;
 const TASKS: usize = 5;

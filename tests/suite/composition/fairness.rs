@@ -7,8 +7,8 @@ use std::thread::{self, Scope, ScopedJoinHandle};
 
 use hytm::{TVar, atomically, irrevocably};
 
-use super::stage::{Holder, eventually};
 use crate::harness;
+use crate::stage::{Holder, eventually};
 
 /// Starts `work`, and returns once it has blocked.
 fn start_and_block<'scope, T: Send + 'scope>(

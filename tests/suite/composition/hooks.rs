@@ -5,8 +5,9 @@ use std::thread;
 
 use hytm::{TVar, Transaction, abort, atomically, atomically_with_err, guard, retry};
 
-use super::stage::{Journal, Rival, counted, elsewhere, panic_of};
 use crate::harness;
+use crate::stage::{Journal, Rival, counted};
+use crate::tools::{elsewhere, panic_message};
 
 fn add_both(tx: &mut Transaction, journal: &Journal, commit: &'static str, abort: &'static str) {
     tx.on_commit(journal.hook(commit));
@@ -114,7 +115,7 @@ fn a_branch_that_only_added_a_commit_hook_is_discarded_in_hardware_too() {
 fn a_commit_hook_that_panics_undoes_nothing_and_skips_no_other() {
     let _alone = harness::alone();
     let (journal, variable) = (Journal::default(), TVar::new(0));
-    let message = panic_of(|| {
+    let message = panic_message(|| {
         atomically(|tx| {
             tx.on_commit(|| panic!("first"));
             tx.on_commit(|| panic!("second"));
@@ -130,7 +131,7 @@ fn a_commit_hook_that_panics_undoes_nothing_and_skips_no_other() {
 fn an_abort_hook_that_panics_ends_the_transaction_after_the_others() {
     let _alone = harness::alone();
     let (journal, rival) = (Journal::default(), Rival::new());
-    let message = panic_of(|| {
+    let message = panic_message(|| {
         atomically(|tx| {
             tx.on_abort(journal.hook("older"));
             tx.on_abort(|| panic!("hook"));
@@ -144,7 +145,7 @@ fn an_abort_hook_that_panics_ends_the_transaction_after_the_others() {
 fn a_closures_panic_runs_the_abort_hooks_and_outranks_theirs() {
     let _alone = harness::alone();
     let journal = Journal::default();
-    let message = panic_of(|| {
+    let message = panic_message(|| {
         atomically::<(), _>(|tx| {
             add_both(tx, &journal, "commit", "abort");
             tx.on_abort(|| panic!("hook"));

@@ -5,8 +5,9 @@ use std::thread;
 
 use hytm::{StmError, TVar, atomically, guard, irrevocably, read_only, retry};
 
-use super::stage::{Journal, assert_token_is_free, counted, elsewhere, panic_of};
 use crate::harness;
+use crate::stage::{Journal, assert_token_is_free, counted};
+use crate::tools::{elsewhere, panic_message};
 
 #[test]
 fn side_effects_happen_once_and_in_commit_order() {
@@ -80,7 +81,7 @@ fn its_commit_wakes_waiters() {
     let _alone = harness::alone();
     let is_open = TVar::new(false);
     let task =
-        super::polled::Polled::pending(hytm::atomically_async(|tx| guard(is_open.read(tx)?)));
+        crate::polled::Polled::pending(hytm::atomically_async(|tx| guard(is_open.read(tx)?)));
     irrevocably(|tx| is_open.write(tx, true)).unwrap();
     assert_eq!(task.wakes(), 1);
 }
@@ -100,7 +101,7 @@ fn write_atomic_inside_does_not_wait_for_its_own_token() {
 fn changing_what_it_read_by_write_atomic_panics_clearly() {
     let _alone = harness::alone();
     let (read, written) = (TVar::new(0), TVar::new(0));
-    let message = panic_of(|| {
+    let message = panic_message(|| {
         irrevocably(|tx| {
             read.write_atomic(read.read(tx)? + 1);
             written.write(tx, 1)
@@ -115,9 +116,9 @@ fn changing_what_it_read_by_write_atomic_panics_clearly() {
 fn nesting_it_with_other_transactions_panics_clearly() {
     let _alone = harness::alone();
     for message in [
-        panic_of(|| atomically(|_| irrevocably(|_| Ok(())))),
-        panic_of(|| irrevocably(|_| irrevocably(|_| Ok(())))),
-        panic_of(|| irrevocably(|_| Ok(atomically(|_| Ok(1))))),
+        panic_message(|| atomically(|_| irrevocably(|_| Ok(())))),
+        panic_message(|| irrevocably(|_| irrevocably(|_| Ok(())))),
+        panic_message(|| irrevocably(|_| Ok(atomically(|_| Ok(1))))),
     ] {
         assert!(message.contains("inside another transaction"), "{message}");
     }

@@ -8,8 +8,6 @@ mod hooks;
 mod irrevocable;
 mod open;
 mod policy;
-mod polled;
-mod stage;
 mod starvation;
 mod tasks;
 mod timeout;

@@ -7,9 +7,10 @@ use hytm::{
     irrevocably, retry,
 };
 
-use super::polled::Polled;
-use super::stage::{Journal, Rival, assert_token_is_free, counted, elsewhere, panic_of};
 use crate::harness;
+use crate::polled::Polled;
+use crate::stage::{Journal, Rival, assert_token_is_free, counted};
+use crate::tools::{elsewhere, panic_message};
 
 /// Takes a seat at once, and returns it if the parent does not commit.
 fn reserve(tx: &mut Transaction, seats: &TVar<i32>) -> StmResult<()> {
@@ -144,7 +145,7 @@ fn a_childs_retry_makes_the_parent_wait_for_what_the_child_read() {
 fn a_child_that_panics_writes_nothing_and_its_elder_is_compensated() {
     let _alone = harness::alone();
     let seats = TVar::new(10);
-    let message = panic_of(|| {
+    let message = panic_message(|| {
         atomically::<(), _>(|tx| {
             reserve(tx, &seats)?;
             tx.open(|child| seats.write(child, 0).map(|()| panic!("child")))
@@ -159,10 +160,10 @@ fn changing_what_an_ancestor_read_compensates_and_panics_clearly() {
     let seats = TVar::new(10);
     let misuse = |tx: &mut Transaction| seats.read(tx).and_then(|_| reserve(tx, &seats));
     for message in [
-        panic_of(|| atomically(misuse)),
-        panic_of(|| irrevocably(misuse)),
-        panic_of(|| atomically(|tx| tx.open(misuse))),
-        panic_of(|| {
+        panic_message(|| atomically(misuse)),
+        panic_message(|| irrevocably(misuse)),
+        panic_message(|| atomically(|tx| tx.open(misuse))),
+        panic_message(|| {
             atomically(|tx| seats.read(tx).and_then(|_| tx.open(|tx| reserve(tx, &seats))))
         }),
     ] {

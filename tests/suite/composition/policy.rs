@@ -5,8 +5,8 @@ use std::thread;
 use hytm::{Policy, TVar, atomically, policy, set_policy};
 
 use super::Tuned;
-use super::stage::counted;
 use crate::harness;
+use crate::stage::counted;
 
 fn fields(policy: &mut Policy) -> [&mut u32; 5] {
     let Policy {

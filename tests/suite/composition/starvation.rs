@@ -6,8 +6,8 @@ use std::thread;
 use hytm::{ReadTransaction, StmResult, TVar, atomically, irrevocably, read_only, thread_stats};
 
 use super::Tuned;
-use super::stage::{Rival, counted, eventually};
 use crate::harness;
+use crate::stage::{Rival, counted, eventually};
 
 const VARIABLES: usize = 100_000;
 const WRITERS: usize = 4;

@@ -5,9 +5,10 @@ use std::task::Poll;
 use hytm::{StmError, TVar, atomically, atomically_async, guard, irrevocably, retry};
 
 use super::Tuned;
-use super::polled::Polled;
-use super::stage::{Holder, Rival, assert_token_is_free, counted, panic_of};
 use crate::harness;
+use crate::polled::Polled;
+use crate::stage::{Holder, Rival, assert_token_is_free, counted};
+use crate::tools::panic_message;
 
 /// A task that has earned priority and is queued for it, behind the holder.
 fn queued_task<'a>(rival: &'a Rival, written: &'a TVar<u8>) -> (Polled<'a, ()>, Holder) {
@@ -91,7 +92,7 @@ fn a_queued_task_that_is_not_polled_blocks_nobody_and_keeps_its_claim() {
     drop(holder);
     assert_eq!(task.wakes(), 1);
     assert_token_is_free();
-    assert_eq!(super::stage::elsewhere(|| irrevocably(|tx| written.read(tx))), Ok(0));
+    assert_eq!(crate::tools::elsewhere(|| irrevocably(|tx| written.read(tx))), Ok(0));
 
     let (outcome, stats) = counted(|| task.poll());
     assert_eq!((outcome, stats.priority_runs, written.read_atomic()), (Poll::Ready(()), 1, 1));
@@ -112,9 +113,10 @@ fn a_task_that_keeps_failing_yields_after_each_attempt() {
 #[test]
 fn misuse_panics_when_polled() {
     let _alone = harness::alone();
-    let message = panic_of(|| Polled::new(atomically_async(|_| retry::<()>())).poll());
+    let message = panic_message(|| Polled::new(atomically_async(|_| retry::<()>())).poll());
     assert!(message.contains("has read nothing"), "{message}");
-    let message = panic_of(|| atomically(|_| Ok(Polled::new(atomically_async(|_| Ok(1))).poll())));
+    let message =
+        panic_message(|| atomically(|_| Ok(Polled::new(atomically_async(|_| Ok(1))).poll())));
     assert!(message.contains("inside another transaction"), "{message}");
 }
 
@@ -127,7 +129,7 @@ fn ten_thousand_tasks_sleep_until_their_own_variable_changes() {
         .map(|it| Polled::pending(atomically_async(|tx| guard(it.read(tx)?))))
         .collect();
     let wakes = |tasks: &[Polled<()>]| tasks.iter().map(Polled::wakes).sum::<usize>();
-    std::thread::sleep(super::stage::MOMENT);
+    std::thread::sleep(crate::stage::MOMENT);
     assert_eq!(wakes(&tasks), 0);
 
     for index in (0..flags.len()).step_by(100) {

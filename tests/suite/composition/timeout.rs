@@ -8,8 +8,8 @@ use hytm::{
 };
 
 use super::Tuned;
-use super::stage::{Holder, Journal, MOMENT, Rival, counted, eventually};
 use crate::harness;
+use crate::stage::{Holder, Journal, MOMENT, Rival, counted, eventually};
 
 /// Checks that a write followed by `rest` times out, no sooner than asked, and is gone.
 #[track_caller]

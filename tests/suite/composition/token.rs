@@ -7,8 +7,9 @@ use hytm::{
     atomically_timeout, atomically_with_err, guard, retry,
 };
 
-use super::stage::{Holder, MOMENT, Rival, assert_token_is_free, counted, eventually, panic_of};
 use crate::harness;
+use crate::stage::{Holder, MOMENT, Rival, assert_token_is_free, counted, eventually};
+use crate::tools::panic_message;
 
 /// Checks that `write` commits its 1 only once the token is free, and returns what it counted.
 fn assert_waits_for_the_token(write: impl FnOnce(&TVar<u8>) + Send) -> Stats {
@@ -81,7 +82,7 @@ fn a_holder_that_waits_gives_the_token_back() {
 fn a_holder_that_panics_gives_the_token_back() {
     let _alone = harness::alone();
     let (rival, variable) = (Rival::new(), TVar::new(0));
-    let message = panic_of(|| {
+    let message = panic_message(|| {
         atomically::<(), _>(|tx| {
             rival.strike_until_priority(tx)?;
             variable.write(tx, 1)?;

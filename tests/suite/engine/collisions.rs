@@ -4,8 +4,8 @@ use std::thread;
 
 use hytm::{TVar, Transaction, TransactionControl, atomically, atomically_timeout, guard, stats};
 
-use super::tools::{Intruder, PATIENCE, elsewhere, eventually, leave_hardware, stress, zeroes};
 use crate::harness::alone;
+use crate::tools::{Intruder, PATIENCE, elsewhere, eventually, leave_hardware, stress, zeroes};
 
 /// More than there are stripes.
 const CROWD: usize = 300_000;

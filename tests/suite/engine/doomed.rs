@@ -7,8 +7,8 @@ use hytm::{
     retry,
 };
 
-use super::tools::{Intruder, set_all};
 use crate::harness::alone;
+use crate::tools::{Intruder, set_all};
 
 type Verdict = TransactionClosureResult<i32, &'static str>;
 

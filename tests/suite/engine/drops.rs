@@ -8,8 +8,8 @@ use hytm::{
     stats,
 };
 
-use super::tools::{Census, Counted, Intruder, elsewhere, eventually, set_all, stress};
 use crate::harness::alone;
+use crate::tools::{Census, Counted, Intruder, elsewhere, eventually, set_all, stress};
 
 #[test]
 fn every_way_to_end_a_write_drops_its_value_once() {

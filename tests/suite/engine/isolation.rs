@@ -8,8 +8,8 @@ use hytm::{
     atomically_with_err, read_only,
 };
 
-use super::tools::{Intruder, set_all, stress, zeroes};
 use crate::harness::alone;
+use crate::tools::{Intruder, set_all, stress, zeroes};
 
 #[test]
 fn no_attempt_sees_half_of_a_commit() {

@@ -5,8 +5,8 @@ use hytm::{
     retry,
 };
 
-use super::tools::{elsewhere, panic_message};
 use crate::harness::alone;
+use crate::tools::{elsewhere, panic_message};
 
 #[track_caller]
 fn assert_refused(words: [&str; 2], mistake: impl Fn() + Sync) {

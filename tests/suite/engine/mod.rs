@@ -15,6 +15,5 @@ mod results;
 mod scopes;
 mod statistics;
 mod threads;
-mod tools;
 mod values;
 mod waiting;

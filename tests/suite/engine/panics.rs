@@ -4,8 +4,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind, panic_any, resume_unwind};
 
 use hytm::{TVar, Transaction, TransactionControl, atomically, guard, read_only};
 
-use super::tools::{Census, Counted, elsewhere, panic_message, set_all, stress};
 use crate::harness::alone;
+use crate::tools::{Census, Counted, elsewhere, panic_message, set_all, stress};
 
 /// Unwinds without the panic hook, whose output would abort a region before the engine had to.
 fn unwind_quietly() -> ! {

@@ -6,11 +6,11 @@ use std::time::Instant;
 
 use hytm::{Mode, TVar, atomically, read_only, set_mode, thread_stats};
 
-use super::tools::{
+use crate::harness::{alone, is_hybrid, regions_are_reliable};
+use crate::tools::{
     A_WHILE, Intruder, SavedMode, counts_of, elsewhere, eventually, leave_hardware, set_all,
     stress, zeroes,
 };
-use crate::harness::{alone, is_hybrid, regions_are_reliable};
 
 /// Repeats `step` on the first and last variables of software commits so large that they hold
 /// their locks for long. With hardware, it goes on until regions have met those locks, as `step`

@@ -6,8 +6,8 @@ use std::fmt::Debug;
 use hytm::TransactionResult::{self, Abandoned, Cancelled, Validated};
 use hytm::{StmError, TransactionControl, TransactionError};
 
-use super::tools::panic_message;
 use crate::harness::alone;
+use crate::tools::panic_message;
 
 const OUTCOMES: [TransactionResult<u8, char>; 3] = [Validated(1), Cancelled('e'), Abandoned];
 

@@ -3,8 +3,8 @@
 use fastrand::Rng;
 use hytm::{StmResult, TVar, Transaction, atomically, guard, optionally, read_only, retry};
 
-use super::tools::{Intruder, set_all};
 use crate::harness::alone;
+use crate::tools::{Intruder, set_all};
 
 #[test]
 fn the_alternative_sees_the_write_from_before_the_branch() {

@@ -7,8 +7,8 @@ use hytm::{
     atomically, atomically_with_err, guard, read_only, retry, stats,
 };
 
-use super::tools::{Intruder, SavedMode, counts_of, set_all, stress};
 use crate::harness::{alone, is_hybrid, regions_are_reliable};
+use crate::tools::{Intruder, SavedMode, counts_of, set_all, stress};
 
 /// One software commit, after one abort with the given cause.
 #[track_caller]

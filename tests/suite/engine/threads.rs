@@ -6,8 +6,8 @@ use std::thread;
 
 use hytm::{TVar, atomically, stats};
 
-use super::tools::{Census, Counted, Intruder, elsewhere, set_all, zeroes};
 use crate::harness::alone;
+use crate::tools::{Census, Counted, Intruder, elsewhere, set_all, zeroes};
 
 /// More than there are thread tags.
 const CROWD: usize = 300;

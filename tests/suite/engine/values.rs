@@ -7,8 +7,8 @@ use std::thread;
 
 use hytm::{ReadTransaction, StmResult, TVar, atomically, read_only};
 
-use super::tools::{Census, Counted, stress};
 use crate::harness::alone;
+use crate::tools::{Census, Counted, stress};
 
 #[track_caller]
 fn assert_round_trip<T: Clone + PartialEq + Debug + Send + Sync + 'static>(old: T, new: T) {

@@ -9,10 +9,10 @@ use hytm::{
     read_only, stats, thread_stats,
 };
 
-use super::tools::{
+use crate::harness::{alone, is_hybrid};
+use crate::tools::{
     A_WHILE, Intruder, PATIENCE, elsewhere, eventually, leave_hardware, set_all, zeroes,
 };
-use crate::harness::{alone, is_hybrid};
 
 #[track_caller]
 fn wait_for<T>(body: impl FnMut(&mut Transaction) -> StmResult<T>) -> T {

@@ -14,38 +14,38 @@ impl Wake for Wakes {
     }
 }
 
-pub(super) struct Polled<'a, T> {
+pub(crate) struct Polled<'a, T> {
     future: Pin<Box<dyn Future<Output = T> + 'a>>,
     wakes: Arc<Wakes>,
 }
 
 impl<'a, T> Polled<'a, T> {
-    pub(super) fn new(future: impl Future<Output = T> + 'a) -> Self {
+    pub(crate) fn new(future: impl Future<Output = T> + 'a) -> Self {
         Self { future: Box::pin(future), wakes: Arc::default() }
     }
 
     /// A task that has been polled once, and is not done.
     #[track_caller]
-    pub(super) fn pending(future: impl Future<Output = T> + 'a) -> Self {
+    pub(crate) fn pending(future: impl Future<Output = T> + 'a) -> Self {
         let mut task = Self::new(future);
         assert!(task.poll().is_pending());
         task
     }
 
     /// Polls with a new waker, as happens to a task that moves between executors.
-    pub(super) fn poll(&mut self) -> Poll<T> {
+    pub(crate) fn poll(&mut self) -> Poll<T> {
         self.wakes = Arc::default();
         let waker = Waker::from(Arc::clone(&self.wakes));
         self.future.as_mut().poll(&mut Context::from_waker(&waker))
     }
 
     /// Since the last poll.
-    pub(super) fn wakes(&self) -> usize {
+    pub(crate) fn wakes(&self) -> usize {
         self.wakes.0.load(Ordering::SeqCst)
     }
 
     /// Drops the task, and says how many of its wakers live on.
-    pub(super) fn cancel(self) -> usize {
+    pub(crate) fn cancel(self) -> usize {
         drop(self.future);
         Arc::strong_count(&self.wakes) - 1
     }

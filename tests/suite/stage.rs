@@ -1,7 +1,6 @@
 //! Ways to put a transaction in a chosen predicament, on either path.
 
 use std::cell::RefCell;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::mpsc::{Sender, channel};
 use std::thread::{self, JoinHandle};
@@ -11,12 +10,14 @@ use hytm::{
     ReadTransaction, Stats, StmResult, TVar, atomically_timeout, irrevocably, thread_stats,
 };
 
+use crate::tools::elsewhere;
+
 /// Longer than anything takes that is not stuck.
-pub(super) const AGES: Duration = Duration::from_secs(30);
-pub(super) const MOMENT: Duration = Duration::from_millis(20);
+pub(crate) const AGES: Duration = Duration::from_secs(30);
+pub(crate) const MOMENT: Duration = Duration::from_millis(20);
 
 #[track_caller]
-pub(super) fn eventually(mut condition: impl FnMut() -> bool) {
+pub(crate) fn eventually(mut condition: impl FnMut() -> bool) {
     let start = Instant::now();
     while !condition() {
         assert!(start.elapsed() < AGES, "it never happened");
@@ -25,35 +26,23 @@ pub(super) fn eventually(mut condition: impl FnMut() -> bool) {
 }
 
 /// What `work` gives, and what it counts on this thread.
-pub(super) fn counted<T>(work: impl FnOnce() -> T) -> (T, Stats) {
+pub(crate) fn counted<T>(work: impl FnOnce() -> T) -> (T, Stats) {
     let before = thread_stats();
     (work(), thread_stats() - before)
 }
 
 #[track_caller]
-pub(super) fn panic_of<T>(work: impl FnOnce() -> T) -> String {
-    let panic = catch_unwind(AssertUnwindSafe(work)).err().expect("it should panic");
-    let text = panic.downcast_ref::<&str>().map(|text| (*text).to_owned());
-    text.unwrap_or_else(|| *panic.downcast().expect("a panic with a message"))
-}
-
-/// Runs `work` on another thread. That takes system calls, so a caller in a region leaves it.
-pub(super) fn elsewhere<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    thread::scope(|scope| scope.spawn(work).join().unwrap())
-}
-
-#[track_caller]
-pub(super) fn assert_token_is_free() {
+pub(crate) fn assert_token_is_free() {
     let probe = TVar::new(0);
     let outcome = elsewhere(|| atomically_timeout(AGES, |tx| probe.write(tx, 1)));
     assert_eq!(outcome, Ok(()), "the token was not given back");
 }
 
 /// Another thread, which holds the priority token until this is dropped.
-pub(super) struct Holder(Option<(Sender<()>, JoinHandle<()>)>);
+pub(crate) struct Holder(Option<(Sender<()>, JoinHandle<()>)>);
 
 impl Holder {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let ((has_token, taken), (release, released)) = (channel(), channel());
         let thread = thread::spawn(move || {
             let held = irrevocably(|_| {
@@ -76,41 +65,41 @@ impl Drop for Holder {
 }
 
 /// Aborts this thread's attempts, by real conflicts.
-pub(super) struct Rival {
+pub(crate) struct Rival {
     prize: TVar<u8>,
     priority_runs: u64,
 }
 
 impl Rival {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { prize: TVar::new(0), priority_runs: thread_stats().priority_runs }
     }
 
-    pub(super) fn strike(&self, tx: &mut ReadTransaction) -> StmResult<()> {
+    pub(crate) fn strike(&self, tx: &mut ReadTransaction) -> StmResult<()> {
         self.prize.read(tx)?;
         elsewhere(|| self.prize.write_atomic(1));
         self.prize.read(tx).map(drop)
     }
 
     /// Lets no attempt past until one has had priority.
-    pub(super) fn strike_until_priority(&self, tx: &mut ReadTransaction) -> StmResult<()> {
+    pub(crate) fn strike_until_priority(&self, tx: &mut ReadTransaction) -> StmResult<()> {
         if thread_stats().priority_runs == self.priority_runs { self.strike(tx) } else { Ok(()) }
     }
 }
 
 /// The order in which hooks ran.
 #[derive(Default)]
-pub(super) struct Journal(Rc<RefCell<Vec<&'static str>>>);
+pub(crate) struct Journal(Rc<RefCell<Vec<&'static str>>>);
 
 impl Journal {
-    pub(super) fn hook(&self, entry: &'static str) -> impl FnOnce() + 'static {
+    pub(crate) fn hook(&self, entry: &'static str) -> impl FnOnce() + 'static {
         let entries = Rc::clone(&self.0);
         move || entries.borrow_mut().push(entry)
     }
 
     /// Also checks that no hook is still waiting to run or be dropped.
     #[track_caller]
-    pub(super) fn take(&self) -> Vec<&'static str> {
+    pub(crate) fn take(&self) -> Vec<&'static str> {
         assert_eq!(Rc::strong_count(&self.0), 1, "a hook has leaked");
         self.0.take()
     }

@@ -9,45 +9,45 @@ use fastrand::Rng;
 use hytm::{Mode, Stats, TVar, Transaction, atomically};
 
 /// How long a stress test runs.
-pub(super) const A_WHILE: Duration = Duration::from_millis(250);
+pub(crate) const A_WHILE: Duration = Duration::from_millis(250);
 /// How long to wait for something that only a bug can prevent.
-pub(super) const PATIENCE: Duration = Duration::from_secs(20);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Runs `work` on a new thread, to the end of its thread-local destructors.
-pub(super) fn elsewhere<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+pub(crate) fn elsewhere<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     thread::scope(|scope| scope.spawn(work).join()).unwrap_or_else(|panic| resume_unwind(panic))
 }
 
 /// Lands another thread's work in the middle of one attempt. Starting a thread aborts a region,
 /// so that attempt is the first in software, while the intruder is free to use hardware.
-pub(super) struct Intruder<F>(Option<F>);
+pub(crate) struct Intruder<F>(Option<F>);
 
 impl<F: FnOnce() + Send> Intruder<F> {
-    pub(super) fn new(work: F) -> Self {
+    pub(crate) fn new(work: F) -> Self {
         Self(Some(work))
     }
 
-    pub(super) fn strike(&mut self) {
+    pub(crate) fn strike(&mut self) {
         self.0.take().map(elsewhere);
     }
 }
 
 /// Leaves the region, if there is one, without making the thread shy of hardware.
-pub(super) fn leave_hardware(tx: &mut Transaction) {
+pub(crate) fn leave_hardware(tx: &mut Transaction) {
     tx.on_abort(|| ());
 }
 
 /// Sets every variable in one transaction.
-pub(super) fn set_all<T: Clone>(vars: &[&TVar<T>], value: T) {
+pub(crate) fn set_all<T: Clone>(vars: &[&TVar<T>], value: T) {
     atomically(|tx| vars.iter().try_for_each(|var| var.write(tx, value.clone())));
 }
 
-pub(super) fn zeroes(count: usize) -> Vec<TVar<u64>> {
+pub(crate) fn zeroes(count: usize) -> Vec<TVar<u64>> {
     (0..count).map(|_| TVar::new(0)).collect()
 }
 
 /// Repeats `step` on numbered threads for [`A_WHILE`], and returns how many steps they took.
-pub(super) fn stress(threads: usize, step: impl Fn(usize, &mut Rng) + Sync) -> u64 {
+pub(crate) fn stress(threads: usize, step: impl Fn(usize, &mut Rng) + Sync) -> u64 {
     let deadline = Instant::now() + A_WHILE;
     let repeat = |number: usize| {
         let mut random = Rng::with_seed(number as u64);
@@ -65,7 +65,7 @@ pub(super) fn stress(threads: usize, step: impl Fn(usize, &mut Rng) + Sync) -> u
 }
 
 #[track_caller]
-pub(super) fn eventually(what: &str, mut has_happened: impl FnMut() -> bool) {
+pub(crate) fn eventually(what: &str, mut has_happened: impl FnMut() -> bool) {
     let deadline = Instant::now() + PATIENCE;
     while !has_happened() {
         assert!(Instant::now() < deadline, "gave up waiting for {what}");
@@ -74,7 +74,7 @@ pub(super) fn eventually(what: &str, mut has_happened: impl FnMut() -> bool) {
 }
 
 /// The counts of `work`, on a new thread so that no earlier abort makes it skip hardware.
-pub(super) fn counts_of(work: impl FnOnce() + Send) -> Stats {
+pub(crate) fn counts_of(work: impl FnOnce() + Send) -> Stats {
     elsewhere(|| {
         work();
         hytm::thread_stats()
@@ -82,17 +82,17 @@ pub(super) fn counts_of(work: impl FnOnce() + Send) -> Stats {
 }
 
 #[track_caller]
-pub(super) fn panic_message<T>(work: impl FnOnce() -> T) -> String {
+pub(crate) fn panic_message<T>(work: impl FnOnce() -> T) -> String {
     let panic = catch_unwind(AssertUnwindSafe(work)).err().expect("it should have panicked");
     let text = panic.downcast_ref::<&str>().map(|text| text.to_string());
     text.or_else(|| panic.downcast_ref().cloned()).expect("a panic with a message")
 }
 
 /// Puts the mode back when dropped.
-pub(super) struct SavedMode(Mode);
+pub(crate) struct SavedMode(Mode);
 
 impl SavedMode {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self(hytm::mode())
     }
 }
@@ -105,10 +105,10 @@ impl Drop for SavedMode {
 
 /// Counts the [`Counted`] values that exist. It is leaked, so a late drop is counted and harmless.
 #[derive(Clone, Copy)]
-pub(super) struct Census(&'static AtomicIsize);
+pub(crate) struct Census(&'static AtomicIsize);
 
 impl Census {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         // Keeps them reachable, so that a leak checker reports only the engine's leaks.
         static ALL: std::sync::Mutex<Vec<Census>> = std::sync::Mutex::new(Vec::new());
         let census = Self(Box::leak(Box::default()));
@@ -116,24 +116,24 @@ impl Census {
         census
     }
 
-    pub(super) fn count(self, number: u64) -> Counted {
+    pub(crate) fn count(self, number: u64) -> Counted {
         self.0.fetch_add(1, SeqCst);
         Counted { census: self, number }
     }
 
-    pub(super) fn alive(self) -> isize {
+    pub(crate) fn alive(self) -> isize {
         self.0.load(SeqCst)
     }
 
-    pub(super) fn survivors(self) -> isize {
+    pub(crate) fn survivors(self) -> isize {
         hytm::collect();
         self.alive()
     }
 }
 
-pub(super) struct Counted {
+pub(crate) struct Counted {
     census: Census,
-    pub(super) number: u64,
+    pub(crate) number: u64,
 }
 
 impl Clone for Counted {
