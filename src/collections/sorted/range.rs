@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::ops::{Bound, RangeBounds, RangeFull};
 use std::sync::Arc;
 
-use hytm_fallback::{Access, Conflict, Entry, defer, while_pinned};
+use hytm_fallback::{Access, Conflict, Entry, Prelude, defer, while_pinned};
 
 use super::index::SortedIndex;
 use super::node::Path;
@@ -168,6 +168,8 @@ where
                 if !(is_at_edge && path.advance(FORWARD)) {
                     return Ok(false);
                 }
+                // A walk that has come this far will probably go on, so start its misses all at once.
+                path.leaf.entries().for_each(|entry| _ = Prelude::of(entry.value_key()));
                 let gap = if FORWARD { 0 } else { path.leaf.len() };
                 (path, gap, Bound::Unbounded)
             }
