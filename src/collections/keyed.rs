@@ -19,6 +19,9 @@ pub(super) trait Index: Send + Sync + 'static {
     type Key;
     type Value;
 
+    /// How many absent entries are free to keep, beyond the usual share.
+    const CACHED_ABSENT: usize;
+
     /// Every entry that was in the index throughout, present or not, once each.
     fn entries<'a>(
         &'a self,
@@ -76,13 +79,13 @@ impl<I: Index> Core<I> {
         }
     }
 
+    fn is_sparse(&self) -> bool {
+        Upkeep::is_sparse(self.index.entry_count(), self.size.estimate(), I::CACHED_ABSENT)
+    }
+
     #[cold]
     fn look_at_churn(self: &Arc<Self>) {
-        if self.upkeep.is_due(
-            self.index.entry_count(),
-            self.size.estimate(),
-            self.index.sweep_cost(),
-        ) {
+        if self.is_sparse() && self.upkeep.is_due(self.index.sweep_cost()) {
             self.sweep_later(false);
         }
     }
@@ -92,8 +95,7 @@ impl<I: Index> Core<I> {
         let core = Arc::downgrade(self);
         defer(move || {
             let Some(core) = core.upgrade() else { return };
-            if only_if_sparse && !Upkeep::is_sparse(core.index.entry_count(), core.size.estimate())
-            {
+            if only_if_sparse && !core.is_sparse() {
                 return;
             }
             core.upkeep.begin_sweep();

@@ -23,14 +23,16 @@ impl Upkeep {
         hytm_fallback::random().is_multiple_of(SAMPLING.into())
     }
 
-    pub(super) fn is_sparse(entries: usize, present: i64) -> bool {
-        entries > 3 * usize::try_from(present).unwrap_or(0) + TOLERATED
+    /// Absent entries cost cache misses, so a quarter as many as are present are too many. But up to
+    /// `cached` more are cheaper to keep, for keys that come back, than to make again.
+    pub(super) fn is_sparse(entries: usize, present: i64, cached: usize) -> bool {
+        let present = usize::try_from(present).unwrap_or(0);
+        entries > present + present / 4 + cached.min(2 * present) + TOLERATED
     }
 
-    /// Whether to schedule a sweep, given rough counts. If so, `begin_sweep` must follow.
-    pub(super) fn is_due(&self, entries: usize, present: i64, cost: usize) -> bool {
-        Self::is_sparse(entries, present)
-            && (self.events.fetch_add(SAMPLING.into(), Relaxed) + 1) * VISITS_PER_EVENT >= cost
+    /// Whether to schedule a sweep of a sparse map, which visits `cost` places. If so, `begin_sweep` must follow.
+    pub(super) fn is_due(&self, cost: usize) -> bool {
+        (self.events.fetch_add(SAMPLING.into(), Relaxed) + 1) * VISITS_PER_EVENT >= cost
             && !self.is_scheduled.swap(true, Relaxed)
     }
 

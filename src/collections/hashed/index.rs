@@ -303,6 +303,8 @@ where
     type Key = K;
     type Value = V;
 
+    const CACHED_ABSENT: usize = 4096;
+
     fn entries<'a>(&'a self, pin: Pin<'a>) -> impl Iterator<Item = Entry<'a, K, V>> {
         let mut cursor = Cursor::default();
         std::iter::from_fn(move || self.next_entry(&mut cursor, pin))

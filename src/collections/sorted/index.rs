@@ -320,6 +320,9 @@ impl<K: Ord + Send + Sync + 'static, V: Send + Sync + 'static> Index for SortedI
     type Key = K;
     type Value = V;
 
+    /// Ranges have to cross them.
+    const CACHED_ABSENT: usize = 0;
+
     fn entries<'a>(&'a self, pin: Pin<'a>) -> impl Iterator<Item = Entry<'a, K, V>> {
         let mut path = self.tree.path(pin, |_| false);
         let first = path.leaf;
