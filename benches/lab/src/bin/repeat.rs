@@ -35,10 +35,8 @@ const OPERATIONS: [(&str, Operation); 10] = [
     }),
     ("map-get-atomic", |data, step| _ = black_box(data.map.get_atomic(&(step as u64 % KEYS)))),
     ("map-flip-atomic", |data, step| {
-        black_box((
-            data.map.insert_atomic(step as u64 % KEYS | 1, 0),
-            data.map.remove_atomic(&(step as u64 % KEYS | 1)),
-        ));
+        let absent = step as u64 * 2 % KEYS + 1;
+        black_box((data.map.insert_atomic(absent, 0), data.map.remove_atomic(&absent)));
     }),
     ("map-get", |data, step| {
         _ = black_box(atomically(|tx| data.map.get(tx, &(step as u64 % KEYS))))
