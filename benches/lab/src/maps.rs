@@ -144,7 +144,9 @@ map!(
 );
 
 /// A `fast-stm` map, with a variable for each bucket.
-struct Buckets(Vec<fast_stm::TVar<Arc<[(u64, u64)]>>>);
+struct Buckets(Vec<fast_stm::TVar<Pairs>>);
+
+type Pairs = Arc<[(u64, u64)]>;
 
 impl Buckets {
     fn apply_in(
