@@ -29,11 +29,7 @@ pub fn plan(mesh: &mut Mesh) -> Vec<Cut> {
             let on_boundary = mesh.is_i_free::<2>(edge);
             let first_new_dart = next_dart;
             next_dart += if on_boundary { 3 } else { 6 };
-            Cut {
-                edge,
-                on_boundary,
-                first_new_dart,
-            }
+            Cut { edge, on_boundary, first_new_dart }
         })
         .collect();
     mesh.allocate_used_darts(next_dart as usize - mesh.n_darts());

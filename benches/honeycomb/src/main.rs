@@ -43,9 +43,7 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
     );
 
     let mut time = Timings::default();
-    let mut mesh = time
-        .set_up
-        .add(|| GridBuilder::<2, f64>::unit_triangles(size));
+    let mut mesh = time.set_up.add(|| GridBuilder::<2, f64>::unit_triangles(size));
 
     let cuts = time.set_up.add(|| cut::plan(&mut mesh));
     let spurious_errors = time.cut.add(|| cut::apply(&mesh, &cuts))?;
@@ -55,18 +53,14 @@ fn run(options: &Options) -> Result<(), Box<dyn Error>> {
         .map_err(|defect| format!("wrong mesh after cutting: {defect}"))?;
 
     let stencils = time.set_up.add(|| smooth::plan(&mesh));
-    time.smooth
-        .add(|| smooth::apply(&mesh, &stencils, options.rounds));
+    time.smooth.add(|| smooth::apply(&mesh, &stencils, options.rounds));
     let after = time
         .check
         .add(|| check::after_smoothing(&mesh, size, options.rounds, before))
         .map_err(|defect| format!("wrong mesh after smoothing: {defect}"))?;
 
     println!("mesh: correct, with {}", check::Counts::of_cut_grid(size));
-    println!(
-        "edge energy: {} before smoothing, {} after",
-        before.energy, after.energy
-    );
+    println!("edge energy: {} before smoothing, {} after", before.energy, after.energy);
     println!("spurious errors: {spurious_errors}");
     println!("{time}");
     match report::peak_memory_mib() {

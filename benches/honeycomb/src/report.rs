@@ -41,9 +41,7 @@ impl fmt::Display for Timings {
 /// The high-water mark of the resident set, which includes the allocator's overhead.
 pub fn peak_memory_mib() -> Option<f64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let field = status
-        .lines()
-        .find_map(|line| line.strip_prefix("VmHWM:"))?;
+    let field = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
     let kib: f64 = field.split_whitespace().next()?.parse().ok()?;
     Some(kib / 1024.0)
 }

@@ -27,10 +27,7 @@ impl<'a> Cells<'a> {
                 }
             }
         }
-        Self {
-            mesh,
-            vertex_of_dart,
-        }
+        Self { mesh, vertex_of_dart }
     }
 
     pub fn vertices(&self) -> impl Iterator<Item = VertexIdType> {
@@ -52,9 +49,7 @@ impl<'a> Cells<'a> {
     /// Where the dart starts.
     pub fn origin(&self, dart: DartIdType) -> Checked<Vertex2<f64>> {
         let vertex = self.vertex_of_dart[dart as usize];
-        self.mesh
-            .read_vertex(vertex)
-            .ok_or_else(|| format!("vertex {vertex} has no coordinates"))
+        self.mesh.read_vertex(vertex).ok_or_else(|| format!("vertex {vertex} has no coordinates"))
     }
 }
 

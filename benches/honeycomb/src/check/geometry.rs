@@ -48,9 +48,7 @@ pub fn check_tiling(cells: &Cells, size: usize) -> Checked {
         let Vector2(bx, by) = cells.origin(cells.mesh.beta::<0>(face))? - corner;
         let area = (ax * by - ay * bx) / 2.0;
         if area.is_nan() || area <= 0.0 {
-            return Err(format!(
-                "face {face} is flat or inverted: its area is {area}"
-            ));
+            return Err(format!("face {face} is flat or inverted: its area is {area}"));
         }
         total += area;
     }
@@ -67,10 +65,7 @@ pub fn tension(cells: &Cells) -> Checked<Tension> {
         let span = span(cells, edge)?;
         energy += span.dot(&span);
     }
-    Ok(Tension {
-        energy,
-        at_rest: is_at_rest(cells)?,
-    })
+    Ok(Tension { energy, at_rest: is_at_rest(cells)? })
 }
 
 fn is_at_rest(cells: &Cells) -> Checked<bool> {

@@ -20,9 +20,7 @@ fn cut_grid() -> (Mesh, Tension) {
 }
 
 fn vertex_at(mesh: &Mesh, x: f64, y: f64) -> VertexIdType {
-    mesh.iter_vertices()
-        .find(|&vertex| mesh.read_vertex(vertex) == Some(Vertex2(x, y)))
-        .unwrap()
+    mesh.iter_vertices().find(|&vertex| mesh.read_vertex(vertex) == Some(Vertex2(x, y))).unwrap()
 }
 
 #[track_caller]
@@ -92,11 +90,9 @@ fn rejects_a_cut_that_missed_its_midpoint() {
 
 #[test]
 fn rejects_a_vertex_smoothed_out_of_place() {
-    for (from, to, defect) in [
-        (1.0, 2.5, "inverted"),
-        (1.0, f64::NAN, "inverted"),
-        (0.0, -0.1, "total area"),
-    ] {
+    for (from, to, defect) in
+        [(1.0, 2.5, "inverted"), (1.0, f64::NAN, "inverted"), (0.0, -0.1, "total area")]
+    {
         let (mesh, before) = cut_grid();
         mesh.set_vertex(vertex_at(&mesh, from, from), Vertex2(to, to));
         assert_defect(after_smoothing(&mesh, SIZE, 1, before), defect);

@@ -37,11 +37,7 @@ impl Counts {
 
 impl fmt::Display for Counts {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            vertices,
-            edges,
-            faces,
-        } = self;
+        let Self { vertices, edges, faces } = self;
         write!(f, "{vertices} vertices, {edges} edges, {faces} faces")
     }
 }
