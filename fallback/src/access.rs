@@ -8,7 +8,7 @@ use crate::counter::{Counter, sum_in};
 use crate::descriptor::Descriptor;
 use crate::direct::{self, Obstacle};
 use crate::entry::Entry;
-use crate::priority::Patience;
+use crate::priority::{self, Patience};
 use crate::staged::{Blind, Item};
 use crate::stripe::{Key, Stripe, Version};
 use crate::value::{self, Image, SUM_WORDS, Shape, Slot};
@@ -50,7 +50,8 @@ impl<'a> Access<'a> {
     /// Dooms the attempt, because a collection saw something change under it.
     #[cold]
     pub fn fail(&mut self) -> Conflict {
-        self.descriptor.fail(Conflict::Read)
+        // Nobody else can have changed anything under the holder of the token.
+        self.descriptor.fail(if priority::is_mine() { Conflict::OwnWrite } else { Conflict::Read })
     }
 
     /// Reads `key`, which has no value: the attempt fails if it is stamped from now on.

@@ -103,10 +103,7 @@ impl Descriptor {
     #[cold]
     pub(crate) fn fail(&mut self, conflict: Conflict) -> Conflict {
         self.is_unusual = true;
-        // Nobody else can have changed anything under the holder of the token.
-        let is_own =
-            matches!(conflict, Conflict::Read | Conflict::Validation) && priority::is_mine();
-        *self.conflict.get_or_insert(if is_own { Conflict::OwnWrite } else { conflict })
+        *self.conflict.get_or_insert(conflict)
     }
 
     /// Must come before following any pointer that another thread may replace.

@@ -198,3 +198,27 @@ fn descendants_of_an_irrevocable_parent_share_its_token() {
     assert_eq!(outcome, retry());
     assert_eq!([&parents, &childs, &grandchilds].map(TVar::read_atomic), [0, 1, 1]);
 }
+
+#[test]
+fn a_child_with_priority_does_not_blame_itself_for_its_parents_earlier_conflict() {
+    let _alone = harness::alone();
+    let _policy = super::Tuned::aborts_before_priority(1);
+    let (parents, childs, output) = (TVar::new(0), TVar::new(0), TVar::new(0));
+    let mut child_runs = 0;
+    let seen = atomically(|tx| {
+        tx.open(|child| output.write(child, 1))?;
+        let seen = parents.read(tx)?;
+        tx.open(|child| {
+            child_runs += 1;
+            childs.read(child)?;
+            if child_runs == 1 {
+                crate::tools::elsewhere(|| [&parents, &childs].map(|var| var.write_atomic(1)));
+            }
+            // The second run has the token, and its wait makes the parent check its reads.
+            hytm::guard(child_runs != 2)?;
+            output.write(child, 2)
+        })?;
+        Ok(seen)
+    });
+    assert_eq!((seen, child_runs), (1, 3));
+}
