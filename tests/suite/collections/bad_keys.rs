@@ -119,10 +119,11 @@ macro_rules! tests {
                     3..6 => map.shrink_to_fit(),
                     6..30 => _ = map.insert_atomic(key(), value()),
                     30..50 => _ = map.remove_atomic(&key()),
-                    50..60 => _ = in_software(|tx| map.get(tx, &key())),
+                    // Rust leaks a closure's result if a temporary's `Drop` then panics.
+                    50..60 => in_software(|tx| map.get(tx, &key()).map(drop)),
                     60..80 => in_software(|tx| map.put(tx, key(), value())),
                     80..90 => in_software(|tx| map.delete(tx, &key())),
-                    _ => _ = in_software(|tx| map.remove(tx, &key())),
+                    _ => in_software(|tx| map.remove(tx, &key()).map(drop)),
                 }
             }
 
